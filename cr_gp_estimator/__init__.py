@@ -1,0 +1,33 @@
+"""Live shape estimation for continuum robots. The names in `__all__` are the whole public API."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cr_gp_estimator.configuration import load_config
+    from cr_gp_estimator.errors import InputError
+    from cr_gp_estimator.estimation.backbone import Backbone
+    from cr_gp_estimator.estimation.estimate import Estimate
+    from cr_gp_estimator.estimation.estimator import Estimator
+    from cr_gp_estimator.estimation.sensors import SensorModel
+
+__version__ = "0.1.0"
+__all__ = ["Backbone", "Estimate", "Estimator", "InputError", "SensorModel", "load_config"]
+
+# Imported on first use, so that a command can set its BLAS threads before numpy loads.
+_HOMES = {
+    "Backbone": "estimation.backbone",
+    "Estimate": "estimation.estimate",
+    "Estimator": "estimation.estimator",
+    "InputError": "errors",
+    "SensorModel": "estimation.sensors",
+    "load_config": "configuration",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

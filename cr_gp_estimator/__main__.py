@@ -1,0 +1,3 @@
+from cr_gp_estimator.cli.main import main
+
+raise SystemExit(main())

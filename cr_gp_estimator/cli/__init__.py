@@ -1,0 +1,1 @@
+"""The `cr-gp` command: one module per subcommand."""

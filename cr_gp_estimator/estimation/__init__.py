@@ -1,0 +1,1 @@
+"""The space-time factor graph and its solver. Nothing here imports ROS or owns a clock."""

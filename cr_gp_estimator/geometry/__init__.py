@@ -1,0 +1,1 @@
+"""Batched SE(3), and cubic interpolation on it."""
