@@ -1,0 +1,71 @@
+"""A recording in memory: every sensor's samples and any reference poses, on one clock."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.geometry.arrays import Array
+
+EPOCH_S = 1e8  # Stamps beyond three years are dates.
+MAX_DURATION_S = 86_400.0
+
+_OVERHANG_S = 1.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The true pose of one point of the backbone over time."""
+
+    arclength_m: float
+    stamps_s: Array  # [M], rising
+    base_T_body: Array  # [M, 4, 4]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Times count from `origin_ns`: the first stamp where stamps are dates, otherwise 0."""
+
+    origin_ns: int
+    samples: Mapping[str, Samples]
+    references: Mapping[str, Reference] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def span(self, start: float | None = None, end: float | None = None) -> tuple[float, float]:
+        """The times to estimate between: all of the recording, or a part given in its own stamps.
+
+        Where the stamps are dates, a small number counts from the beginning instead.
+        """
+        stamps_s = [samples.stamps_s for samples in self.samples.values() if len(samples.stamps_s)]
+        if not stamps_s:
+            raise InputError("The recording has no samples of any enabled sensor.")
+        first_s, last_s = float(min(s[0] for s in stamps_s)), float(max(s[-1] for s in stamps_s))
+        start_s = first_s if start is None else self._time_s(start)
+        end_s = last_s if end is None else self._time_s(end)
+        if not (start_s < end_s and start_s < last_s and end_s > first_s):
+            origin = f" after {self.origin_ns / 1e9:.3f}" if self.origin_ns else ""
+            raise InputError(
+                f"There is nothing to estimate from {start_s:g} to {end_s:g} s: the samples run from {first_s:g} to "
+                f"{last_s:g} s{origin}. Choose a --start before --end, inside that range."
+            )
+        start_s = first_s if start_s < first_s - _OVERHANG_S else start_s
+        end_s = last_s if end_s > last_s + _OVERHANG_S else end_s
+        if end_s - start_s > MAX_DURATION_S:
+            raise InputError(
+                f"{end_s - start_s:g} s is over the limit of {MAX_DURATION_S:g} s for one run. Choose a part with "
+                "--start and --end, or check that the recording's times are in seconds."
+            )
+        return start_s, end_s
+
+    def _time_s(self, stamp: float) -> float:
+        if not abs(stamp) > EPOCH_S:
+            return stamp
+        return float(Decimal(str(stamp)) - Decimal(self.origin_ns).scaleb(-9))
+
+
+def stamp_ns(origin_ns: int, time_s: float) -> int:
+    """A time in a recording's own stamps."""
+    return origin_ns + round(float(time_s) * 1e9)
