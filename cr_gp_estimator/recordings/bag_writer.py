@@ -101,11 +101,6 @@ def bag_writer(path: str | Path, force: bool = False) -> Iterator[BagWriter]:
             raise InputError(f"Cannot write {path}: {error}. Check the free space there.") from None
 
 
-def set_header(header: Any, stamp_ns: int, frame_id: str) -> None:
-    header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, 10**9)
-    header.frame_id = frame_id
-
-
 def _check_time(time_ns: int) -> None:
     if not 0 <= time_ns <= LAST_STAMP_NS:
         raise InputError(f"ROS has no time {time_ns / 1e9:.3f} s. Stamps in a bag lie between 0 and 2^31 s.")

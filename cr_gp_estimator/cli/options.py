@@ -1,0 +1,161 @@
+"""Flags that several commands share, and how they report."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cr_gp_estimator.configuration import Config, load_config
+from cr_gp_estimator.configuration.storage import parse_yaml
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.recordings import Recording, read_recording
+
+
+def finite(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 1.5")
+    return value
+
+
+def positive(text: str) -> float:
+    if finite(text) <= 0:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return float(text)
+
+
+def assignment(text: str) -> tuple[str, str]:
+    """`NAME=VALUE`, or `NAME:=VALUE` as ROS spells it."""
+    name, equals, value = text.partition("=")
+    name = name.removesuffix(":").strip()
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"'{text}' is not of the form NAME=VALUE")
+    return name, value.strip()
+
+
+def named_number(text: str) -> tuple[str, float]:
+    name, value = assignment(text)
+    return name, finite(value)
+
+
+def add_config_arguments(parser: argparse.ArgumentParser, solver: bool = True) -> None:
+    """`solver` adds the flags that matter only to a command that runs the estimator."""
+    group = parser.add_argument_group("configuration")
+    group.add_argument(
+        "--config",
+        default="tdcr",
+        metavar="FILE",
+        help="a parameter file, or a shipped one's name (default: tdcr)",
+    )
+    if solver:
+        group.add_argument("--nodes", type=int, metavar="N", help="nodes from base to tip")
+        group.add_argument(
+            "--window", type=finite, metavar="S", help="length of the live window; 0 is a filter"
+        )
+        group.add_argument(
+            "--lag", type=finite, metavar="S", help="smooth the live output over this much later data"
+        )
+    group.add_argument(
+        "--disable", action="append", default=[], metavar="SENSOR", help="switch sensors off: a,b or repeated"
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=assignment,
+        metavar="KEY=VALUE",
+        help="change any setting, such as sensors.gyro_ee.noise_std=0.01; repeatable",
+    )
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    overrides: dict[str, Any] = {}
+    for key, text in args.set:
+        try:
+            overrides[key] = parse_yaml(text)
+        except InputError as error:
+            raise InputError(f"--set {key}={text}: {error}") from None
+    for flag, key in (("nodes", "robot.nodes"), ("window", "window.length_s"), ("lag", "window.lag_s")):
+        if getattr(args, flag, None) is not None:
+            overrides[key] = getattr(args, flag)
+    for name in ",".join(args.disable).replace(",", " ").split():
+        overrides[f"sensors.{name}.enabled"] = False
+    return load_config(args.config, overrides)
+
+
+def add_recording_arguments(
+    parser: argparse.ArgumentParser, nargs: str | None = None, span: bool = True
+) -> None:
+    """`nargs` is that of the positional `recording`; `span` adds --start and --end."""
+    about = "a rosbag2 (its folder, or a .mcap or .db3 file) or a folder of CSV files"
+    parser.add_argument("recording", type=Path, nargs=nargs, metavar="RECORDING", help=about)  # type: ignore[arg-type]
+    group = parser.add_argument_group("recording")
+    if span:
+        since = "in the recording's stamps; if those are dates, a small number counts from its beginning"
+        group.add_argument("--start", type=finite, metavar="S", help=f"first time, {since}")
+        group.add_argument("--end", type=finite, metavar="S", help="last time, likewise")
+    group.add_argument(
+        "--remap",
+        action="append",
+        default=[],
+        type=assignment,
+        metavar="SENSOR:=SOURCE",
+        help="read a sensor from another topic or file; __ns:=/NAME picks a bag's namespace; repeatable",
+    )
+    group.add_argument(
+        "--reference",
+        action="append",
+        default=[],
+        type=named_number,
+        metavar="SOURCE=METRES",
+        help="a further topic or file of true poses in the base frame, with its arclength; repeatable",
+    )
+
+
+def recording_from(args: argparse.Namespace, config: Config, path: str | Path | None = None) -> Recording:
+    """Read `path`, by default the `recording` argument, and print its warnings."""
+    recording = read_recording(path or args.recording, config, dict(args.remap), dict(args.reference))
+    for warning in recording.warnings:
+        warn(warning)
+    return recording
+
+
+def add_force_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace an output that exists")
+
+
+def check_apart(recording: Path, *outputs: Path | None) -> None:
+    """Refuse, even under --force, outputs that would replace the recording or one another."""
+    source = recording.expanduser().resolve()
+    targets = [output.resolve() for output in outputs if output]
+    for target in targets:
+        if target == source or target in source.parents:
+            raise InputError(f"Writing {target} would replace the recording. Choose another name.")
+        if sum(target == other or target in other.parents for other in targets) > 1:
+            raise InputError(f"Two outputs would be written to {target}. Give each a name of its own.")
+
+
+def warn(message: str) -> None:
+    print(f"cr-gp: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the fraction done. The bar shows only on a terminal."""
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    with tqdm(desc=description, total=1000, bar_format=layout, disable=None, leave=False) as bar:
+
+        def report(fraction: float) -> None:
+            bar.update(round(1000 * min(max(fraction, 0.0), 1.0)) - bar.n)
+
+        yield report

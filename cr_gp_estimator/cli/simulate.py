@@ -1,0 +1,97 @@
+"""Write a bag of a simulated tendon-driven robot, with ground truth.
+
+The robot has the configuration's length, axis and sensors. Its shape is solved from Cosserat
+rod mechanics under moving tendon tensions and a push on the tip.
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from cr_gp_estimator.cli import options
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.recordings import Recording, Reference
+from cr_gp_estimator.recordings.csv_folder import write_folder
+from cr_gp_estimator.recordings.sensor_bag import write_bag
+from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
+from cr_gp_estimator.simulation.sensors import NOISE_SOURCES
+
+MAX_DURATION_S = 7200.0
+MAX_REFERENCES = 33
+REFERENCE_RATE_HZ = 50.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", type=Path, metavar="OUT", help="the new folder")
+    parser.add_argument("--to", choices=("bag", "csv"), default="bag", help="what to write (default: bag)")
+    parser.add_argument("--duration", type=options.positive, default=20.0, metavar="S", help="default: 20")
+    parser.add_argument("--seed", type=int, default=0, help="of the motion and the noise (default: 0)")
+    options.add_force_argument(parser)
+    robot = parser.add_argument_group("robot")
+    robot.add_argument("--segments", type=int, choices=(1, 2, 3), default=2, help="default: 2")
+    robot.add_argument(
+        "--extensible", action="store_true", help="shrink to zero length and back once a period"
+    )
+    robot.add_argument(
+        "--period",
+        type=options.positive,
+        default=20.0,
+        metavar="S",
+        help="the motion repeats after this (default: 20)",
+    )
+    sensors = parser.add_argument_group("sensors")
+    sensors.add_argument(
+        "--noise",
+        choices=NOISE_SOURCES,
+        default="device",
+        help="that of real devices (default), the configuration's noise_std, or none",
+    )
+    sensors.add_argument("--no-dropout", action="store_true", help="keep the tip's pose sensor on throughout")
+    sensors.add_argument(
+        "--rate",
+        action="append",
+        default=[],
+        type=options.named_number,
+        metavar="SENSOR=HZ",
+        help="repeatable",
+    )
+    sensors.add_argument(
+        "--references",
+        type=int,
+        default=5,
+        metavar="N",
+        help="true poses, evenly from base to tip (default: 5)",
+    )
+    options.add_config_arguments(parser, solver=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = options.config_from(args)
+    if args.duration > MAX_DURATION_S:
+        raise InputError(f"--duration is over the limit of {MAX_DURATION_S:g} s. Choose a shorter one.")
+    if not 0 <= args.references <= MAX_REFERENCES:
+        raise InputError(f"--references must be between 0 and {MAX_REFERENCES}.")
+    if args.seed < 0:
+        raise InputError("--seed must be 0 or more.")
+    motion = simulate_motion(config, args.segments, args.extensible, args.period, args.seed)
+    samples = simulate_sensors(
+        motion, config, args.duration, args.seed, args.noise, not args.no_dropout, dict(args.rate)
+    )
+    times_s = np.arange(1, int(args.duration * REFERENCE_RATE_HZ) + 1) / REFERENCE_RATE_HZ
+    # Counted from the tip, so that a single one sits there.
+    arclengths_m = np.linspace(motion.length_m, 0.0, args.references)[::-1].tolist()
+    references = {
+        f"truth{index}": Reference(arclength_m, times_s, motion.pose(arclength_m, times_s))
+        for index, arclength_m in enumerate(arclengths_m)
+    }
+    recording = Recording(0, samples, references)
+    if args.to == "csv":
+        write_folder(args.out, recording, config, args.force)
+    else:
+        with options.progress_bar("Writing") as progress:
+            write_bag(args.out, recording, config, args.force, progress)
+    print(f"Wrote {args.out}: {args.duration:g} s of {', '.join(samples)}; {len(references)} references.")
+    return 0

@@ -1,0 +1,84 @@
+"""A recording written as a bag: each sensor on its configured topic, and the references."""
+
+from __future__ import annotations
+
+import heapq
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.recordings.bag_writer import BagWriter, bag_writer
+from cr_gp_estimator.recordings.layout_fields import set_pose, set_stamp
+from cr_gp_estimator.recordings.recording import Recording, Reference, stamp_ns
+from cr_gp_estimator.recordings.sensor_messages import SensorMessages
+
+_Timed = tuple[int, str, Any, bool]  # Stamp, topic, message, and whether it is latched.
+
+
+def write_bag(
+    path: str | Path,
+    recording: Recording,
+    config: Config,
+    force: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> int:
+    """Write every sample at its own stamp. Returns how many were left out for lying before time 0."""
+    total = sum(len(rows.stamps_s) for rows in (*recording.samples.values(), *recording.references.values()))
+    base_frame, left_out = config.robot.frame_prefix + config.robot.base_frame, 0
+    with bag_writer(path, force) as bag:
+        streams = [_sensor_messages(bag, recording, config, name) for name in recording.samples]
+        for name, reference in recording.references.items():
+            streams.append(_reference_messages(bag, name, reference, recording.origin_ns, base_frame))
+        for count, (time_ns, topic, message, latched) in enumerate(heapq.merge(*streams, key=lambda m: m[0])):
+            if time_ns < 0:
+                left_out += 1
+                continue
+            bag.write(topic, time_ns, message, latched)
+            if progress and count % 1000 == 0:
+                progress(count / total)
+        if left_out >= total:
+            raise InputError("Every sample is stamped before time 0, where ROS has no time. Use --shift.")
+    return left_out
+
+
+def write_reference(
+    bag: BagWriter, name: str, reference: Reference, origin_ns: int, base_frame: str = "base"
+) -> None:
+    """Add `reference/<name>/pose` and its latched `reference/<name>/arclength` to an open bag."""
+    for time_ns, topic, message, latched in _reference_messages(bag, name, reference, origin_ns, base_frame):
+        bag.write(topic, time_ns, message, latched)
+
+
+def _sensor_messages(bag: BagWriter, recording: Recording, config: Config, name: str) -> Iterator[_Timed]:
+    messages, samples = SensorMessages(config, name, bag.new), recording.samples[name]
+    size = 6 if config.sensors[name].type in ("pose", "tf", "strain") else 3
+    if samples.covariances is not None and samples.covariances.shape[-1] != size:
+        raise InputError(f"The covariances of '{name}' are not {size}x{size}. Correct its cov_ columns.")
+    for index, time_s in enumerate(samples.stamps_s):
+        time_ns = stamp_ns(recording.origin_ns, time_s)
+        covariance = None if samples.covariances is None else samples.covariances[index]
+        yield time_ns, messages.topic, messages.fill(time_ns, samples.values[index], covariance), False
+
+
+def _reference_messages(
+    bag: BagWriter, name: str, reference: Reference, origin_ns: int, base_frame: str
+) -> Iterator[_Timed]:
+    # The name may be a file's, and a topic takes only words that do not start with a digit.
+    topic = "reference/" + re.sub(r"^(?=\d)|\W+", "_", name, flags=re.ASCII)
+    arclength = bag.new("std_msgs/msg/Float64")
+    arclength.data = float(reference.arclength_m)
+    message = bag.new("geometry_msgs/msg/PoseStamped")
+    message.header.frame_id = base_frame
+    announced = False
+    for time_s, xyz_quat in zip(reference.stamps_s, se3.to_xyz_quat(reference.base_T_body), strict=True):
+        time_ns = stamp_ns(origin_ns, time_s)
+        if not announced and time_ns >= 0:
+            announced = True
+            yield time_ns, f"{topic}/arclength", arclength, True
+        set_stamp(message.header, time_ns)
+        set_pose(message.pose, xyz_quat.tolist())
+        yield time_ns, f"{topic}/pose", message, False
