@@ -27,10 +27,14 @@ def read_text(path: str | Path, max_bytes: int | None = None) -> str:
     path = Path(path)
     try:
         if max_bytes is not None and path.stat().st_size > max_bytes:
-            raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes. Check that it is the right file.")
+            raise InputError(
+                f"{path} is larger than the limit of {max_bytes:,} bytes. Check that it is the right file."
+            )
         raw = path.read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check the path and its permissions."
+        ) from None
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
@@ -47,7 +51,10 @@ def _encoding(raw: bytes) -> str:
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
     head = raw[:512]
-    for zeros, others, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
         if zeros.count(0) > 0.8 * len(zeros) and 0 not in others:
             return encoding
     return "utf-8"

@@ -51,7 +51,9 @@ def _mapping(values: Any, prefix: str) -> dict[str, Any]:
     if values is None:
         return {}
     if not isinstance(values, Mapping):
-        raise InputError(f"'{prefix[:-1]}' is {_show(values)}, but must be a block of indented 'key: value' lines.")
+        raise InputError(
+            f"'{prefix[:-1]}' is {_show(values)}, but must be a block of indented 'key: value' lines."
+        )
     return {str(key): value for key, value in values.items()}
 
 
@@ -64,10 +66,14 @@ def _convert(hint: Any, value: Any, limits: Limits, key: str) -> Any:
             return blocks
         for name in blocks:
             if not _NAME.fullmatch(name):
-                raise InputError(f"the name '{key}.{name}' must be letters, digits and _, starting with a letter.")
+                raise InputError(
+                    f"the name '{key}.{name}' must be letters, digits and _, starting with a letter."
+                )
         return {name: build(kind, block, f"{key}.{name}.") for name, block in blocks.items()}
     if get_origin(hint) is tuple:
-        items = list(value) if hasattr(value, "__len__") and not isinstance(value, (str, Mapping)) else [value]
+        items = (
+            list(value) if hasattr(value, "__len__") and not isinstance(value, (str, Mapping)) else [value]
+        )
         if not items or (limits.sizes and len(items) not in limits.sizes):
             wanted = " or ".join(map(str, limits.sizes)) or "at least 1"
             raise InputError(f"'{key}' has {len(items)} values, but must have {wanted}.")
@@ -90,7 +96,9 @@ def _scalar(kind: type, value: Any, limits: Limits, key: str) -> Any:
     else:
         result = _number(kind, value, limits, key)
     if limits.choices and result not in limits.choices:
-        raise InputError(f"'{key}' cannot be {_show(value)}. {suggest(str(result), map(str, limits.choices))}")
+        raise InputError(
+            f"'{key}' cannot be {_show(value)}. {suggest(str(result), map(str, limits.choices))}"
+        )
     return result
 
 
@@ -103,7 +111,9 @@ def _number(kind: type, value: Any, limits: Limits, key: str) -> float:
     if limits.infinite and number == math.inf:
         return number
     if not math.isfinite(number):
-        raise InputError(f"'{key}' is {_show(value)}, but must be a finite number with a decimal point and no unit.")
+        raise InputError(
+            f"'{key}' is {_show(value)}, but must be a finite number with a decimal point and no unit."
+        )
     if kind is int and not number.is_integer():
         raise InputError(f"'{key}' is {_show(value)}, but must be a whole number.")
     for broken, words, bound in (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cr_gp_estimator.configuration.devices import check_devices
 from cr_gp_estimator.configuration.schema import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError, suggest
@@ -22,11 +23,16 @@ def check(config: Config) -> None:
     for name, sensor in config.sensors.items():
         if sensor.type == "tf" and not (sensor.child_frame_id and config.expected_frame(name)):
             raise InputError(f"'sensors.{name}' reads TF, so give it a 'frame_id' and a 'child_frame_id'.")
+    check_devices(config)
 
 
 def _check_arclengths(config: Config) -> None:
     length_m = config.robot.length_m
-    placed = {"sensors": config.sensors, "boundaries": config.boundaries, "outputs.frames": config.outputs.frames}
+    placed = {
+        "sensors": config.sensors,
+        "boundaries": config.boundaries,
+        "outputs.frames": config.outputs.frames,
+    }
     for section, blocks in placed.items():
         for name, block in blocks.items():  # type: ignore[attr-defined]
             if block.arclength_m > length_m * (1 + 1e-9):
@@ -54,8 +60,12 @@ def _check_trackers(config: Config) -> None:
             raise InputError(f"'trackers.{name}' has both 'pose' and 'reference_sensor'. Keep one.")
         whole_pose = reference.type in ("pose", "tf") and len(reference.axes or range(6)) == 6
         if not whole_pose or reference.tracker != name or reference.arclength_m != 0.0:
-            raise InputError(f"'{key}' must name a six-axis pose sensor at arclength 0 with 'tracker: {name}'.")
-        if not reference.enabled and any(sensor.tracker == name for sensor in config.enabled_sensors.values()):
+            raise InputError(
+                f"'{key}' must name a six-axis pose sensor at arclength 0 with 'tracker: {name}'."
+            )
+        if not reference.enabled and any(
+            sensor.tracker == name for sensor in config.enabled_sensors.values()
+        ):
             raise InputError(
                 f"'{tracker.reference_sensor}' is switched off, but it locates the tracker '{name}'. "
                 f"Switch it on, or give 'trackers.{name}.pose' in place of 'reference_sensor'."

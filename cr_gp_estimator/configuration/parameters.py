@@ -22,7 +22,9 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
     nested = nest({key: value for key, value in parameters.items() if key.split(".")[0] not in _FOREIGN})
     version = nested.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"format version {version} is newer than this release's {FORMAT_VERSION}. Upgrade cr_gp_estimator.")
+        raise InputError(
+            f"format version {version} is newer than this release's {FORMAT_VERSION}. Upgrade cr_gp_estimator."
+        )
     config: Config = build(Config, nested)
     consistency.check(config)
     return config
@@ -31,7 +33,11 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
 def to_parameters(config: Config) -> dict[str, Any]:
     """Every setting that has a value, in types that rcl accepts."""
     flat = flatten(asdict(config))
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in flat.items() if value is not None}
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in flat.items()
+        if value is not None
+    }
 
 
 def updated(config: Config, changes: Mapping[str, Any]) -> Config:
@@ -81,6 +87,8 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
             if not isinstance(block, dict):
                 break
         if not isinstance(block, dict) or leaf in block:
-            raise InputError(f"'{key}' clashes with another key: a name is either a value or a block. Keep one.")
+            raise InputError(
+                f"'{key}' clashes with another key: a name is either a value or a block. Keep one."
+            )
         block[leaf] = value
     return nested

@@ -23,7 +23,9 @@ _TOPIC = {
 
 @dataclass(frozen=True)
 class Robot:
-    length_m: float = setting("Length of the backbone; for an extensible robot, its nominal length.", at_least=1e-3, at_most=50.0)
+    length_m: float = setting(
+        "Length of the backbone; for an extensible robot, its nominal length.", at_least=1e-3, at_most=50.0
+    )
     nodes: int = setting("Evenly spaced nodes from base to tip.", 17, at_least=2, at_most=MAX_NODES)
     backbone_axis: str = setting("Body axis along the backbone.", "z", choices=("x", "y", "z"))
     base_frame: str = setting("TF frame of the robot's base.", "base", **_FRAME)
@@ -33,9 +35,13 @@ class Robot:
 @dataclass(frozen=True)
 class Prior:
     acceleration_std: Floats = std("White noise on acceleration, the root of Q1 (m/s^1.5, rad/s^1.5).")
-    strain_gradient_std: Floats = std("White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5).")
+    strain_gradient_std: Floats = std(
+        "White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5)."
+    )
     strain_rate_std: Floats = std("White noise on strain over time, the root of Q3 (1/s^0.5, rad/m/s^0.5).")
-    interpolation_noise: bool = setting("Add the prior's uncertainty between time slices to each sample's noise.", False)
+    interpolation_noise: bool = setting(
+        "Add the prior's uncertainty between time slices to each sample's noise.", False
+    )
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,18 @@ class Boundary:
 @dataclass(frozen=True)
 class Window:
     rate_hz: float = setting("Time slices, and live outputs, per second.", 30.0, at_least=1.0, at_most=1000.0)
-    length_s: float = setting("How late a sample may be and still count; 0 is a filter.", 0.1, at_least=0.0, at_most=MAX_WINDOW_S)
-    lag_s: float = setting("Output this far behind, smoothed; the window grows to cover it.", 0.0, at_least=0.0, at_most=MAX_WINDOW_S)
-    stale_after_s: float = setting("The output is stale once no sample has been used for this long.", 0.5, above=0.0)
+    length_s: float = setting(
+        "How late a sample may be and still count; 0 is a filter.", 0.1, at_least=0.0, at_most=MAX_WINDOW_S
+    )
+    lag_s: float = setting(
+        "Output this far behind, smoothed; the window grows to cover it.",
+        0.0,
+        at_least=0.0,
+        at_most=MAX_WINDOW_S,
+    )
+    stale_after_s: float = setting(
+        "The output is stale once no sample has been used for this long.", 0.5, above=0.0
+    )
 
 
 @dataclass(frozen=True)
@@ -87,34 +102,66 @@ class Tracker:
 
     frame_id: str = setting("The `frame_id` of its messages; the tracker's name by default.", "", **_FRAME)
     pose: Floats = pose("Its pose in the base frame.")
-    reference_sensor: str = setting("A pose sensor on the base that locates the tracker, in place of `pose`.", "")
-    reference_window_s: float = setting("The reference is averaged over this long; 0 if the base moves.", 1.0, at_least=0.0, at_most=60.0)
+    reference_sensor: str = setting(
+        "A pose sensor on the base that locates the tracker, in place of `pose`.", ""
+    )
+    reference_window_s: float = setting(
+        "The reference is averaged over this long; 0 if the base moves.", 1.0, at_least=0.0, at_most=60.0
+    )
     device: TrackerDevice | None = setting("The Aurora behind it, if this package drives it.", None)
 
 
 @dataclass(frozen=True)
 class Sensor:
-    type: str = setting("`pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`.")
+    type: str = setting(
+        "`pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`."
+    )
     arclength_m: float = setting("Where it sits, on or between nodes.", at_least=0.0)
-    noise_std: Floats = std("Noise in SI units: one value, linear and angular, or one per axis of its type.", sizes=())
+    noise_std: Floats = std(
+        "Noise in SI units: one value, linear and angular, or one per axis of its type.", sizes=()
+    )
     enabled: bool = setting("Whether it is used.", True)
-    topic: str = setting("Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.", "", **_TOPIC)
+    topic: str = setting(
+        "Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.", "", **_TOPIC
+    )
     message_type: str = setting("Which of its type's messages it takes; the first by default.", "")
     frame_id: str = setting("The `frame_id` expected; its tracker's by default, else any.", "", **_FRAME)
     child_frame_id: str = setting("For `tf`: the frame looked up in `frame_id`.", "", **_FRAME)
     tracker: str = setting("The tracker whose frame it reports in; the base frame if empty.", "")
     mount: Floats = pose("Its pose in the backbone's frame at its arclength.")
-    axes: tuple[str, ...] | None = setting("The axes it measures, such as `[x, y, z, rx, ry]`; all by default.", None)
-    use_message_covariance: bool = setting("Use a message's own covariance, where it has one, for `noise_std`.", False)
+    axes: tuple[str, ...] | None = setting(
+        "The axes it measures, such as `[x, y, z, rx, ry]`; all by default.", None
+    )
+    use_message_covariance: bool = setting(
+        "Use a message's own covariance, where it has one, for `noise_std`.", False
+    )
     time_offset_s: float = setting("Added to its stamps; minus its latency.", 0.0, at_least=-1.0, at_most=1.0)
     drop_repeats: bool = setting("Drop a sample whose value equals the one before.", False)
-    sample_period_s: float = setting("Its own clock's period, onto which jittery stamps are put back; 0 is off.", 0.0, at_least=0.0, at_most=1.0)
-    clip: float = setting("For `gyro`: an axis that reads this much (rad/s) is not believed; 0 is off.", 0.0, at_least=0.0)
+    sample_period_s: float = setting(
+        "Its own clock's period, onto which jittery stamps are put back; 0 is off.",
+        0.0,
+        at_least=0.0,
+        at_most=1.0,
+    )
+    clip: float = setting(
+        "For `gyro`: an axis that reads this much (rad/s) is not believed; 0 is off.", 0.0, at_least=0.0
+    )
     bias: Floats | None = setting("For `gyro`: subtracted from every reading (rad/s).", None, sizes=(3,))
-    bias_std: float = setting("For `gyro`: uncertainty of `bias`, which is estimated if this is not 0 (rad/s).", 0.0, at_least=0.0, at_most=10.0)
-    bias_walk_std: float = setting("For `gyro`: how fast the bias drifts (rad/s^1.5).", 1e-4, at_least=1e-6, at_most=10.0)
-    gate_sigma: float = setting("Reject a sample this many sigmas from its prediction; 0 is off.", 0.0, at_least=0.0)
-    robust_sigma: float = setting("Residuals beyond this many sigmas count linearly (Huber); 0 is off.", 0.0, at_least=0.0)
+    bias_std: float = setting(
+        "For `gyro`: uncertainty of `bias`, which is estimated if this is not 0 (rad/s).",
+        0.0,
+        at_least=0.0,
+        at_most=10.0,
+    )
+    bias_walk_std: float = setting(
+        "For `gyro`: how fast the bias drifts (rad/s^1.5).", 1e-4, at_least=1e-6, at_most=10.0
+    )
+    gate_sigma: float = setting(
+        "Reject a sample this many sigmas from its prediction; 0 is off.", 0.0, at_least=0.0
+    )
+    robust_sigma: float = setting(
+        "Residuals beyond this many sigmas count linearly (Huber); 0 is off.", 0.0, at_least=0.0
+    )
     options: dict[str, Any] = block("Free settings for a sensor type of your own.", dict)
     device: SensorDevice | None = setting("The hardware behind it, if this package drives it.", None)
 

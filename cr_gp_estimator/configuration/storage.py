@@ -26,7 +26,9 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
+                    )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
@@ -37,7 +39,9 @@ def _integer(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _integer)
-_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789"))
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
 
 
 def find_config(path_or_name: str | Path) -> Path:
@@ -71,19 +75,27 @@ def parse_yaml(text: str) -> Any:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{line}{error.problem}. Correct the YAML there, indenting with spaces.") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"this is not readable YAML ({str(error).splitlines()[0]}). Check the file.") from None
+        raise InputError(
+            f"this is not readable YAML ({str(error).splitlines()[0]}). Check the file."
+        ) from None
 
 
 def _parameters(document: Any) -> Mapping[Any, Any]:
     """The settings under `/**: ros__parameters:`, under any other node name, or bare."""
     if isinstance(document, dict):
-        blocks = [block for block in document.values() if isinstance(block, dict) and "ros__parameters" in block]
+        blocks = [
+            block for block in document.values() if isinstance(block, dict) and "ros__parameters" in block
+        ]
         if len(blocks) > 1 or (blocks and len(document) > 1):
-            raise InputError("all settings must be in one '/**: ros__parameters:' block. Check the indentation.")
+            raise InputError(
+                "all settings must be in one '/**: ros__parameters:' block. Check the indentation."
+            )
         document = blocks[0]["ros__parameters"] if blocks else document.get("ros__parameters", document)
     sections = {field.name for field in fields(Config)}
     if not isinstance(document, dict) or not any(str(key).split(".")[0] in sections for key in document):
-        raise InputError("this is not a cr_gp_estimator configuration. Start from a copy of config/robot.yaml.")
+        raise InputError(
+            "this is not a cr_gp_estimator configuration. Start from a copy of config/robot.yaml."
+        )
     return document
 
 

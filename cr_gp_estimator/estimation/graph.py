@@ -1,0 +1,68 @@
+"""The factor graph of a run of slices, linearised into what the elimination takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.estimation.elimination import Interval
+from cr_gp_estimator.estimation.measurements import Residuals, SensorFactor
+from cr_gp_estimator.estimation.priors import Priors
+from cr_gp_estimator.estimation.readings import Readings
+from cr_gp_estimator.estimation.rod import Rod
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import DOF
+
+_PAIR = 2 * DOF
+
+
+class Linearization(NamedTuple):
+    segments: Array  # [K, N - 1, 37, 37]
+    intervals: list[Interval]  # K - 1
+    residuals: list[Residuals]
+
+
+class Graph:
+    def __init__(self, config: Config) -> None:
+        self.rod = Rod(config)
+        self.priors = Priors(config, self.rod)
+        self.sensors = {name: SensorFactor(config, name, self.rod) for name in config.enabled_sensors}
+
+    def linearize(self, times_s: Array, slices: Array, readings: Mapping[str, Readings]) -> Linearization:
+        grams = self.priors.between_slices(slices, times_s[1:] - times_s[:-1])
+        intervals = [Interval(gram, []) for gram in grams]
+        residuals = []
+        for name, samples in readings.items():
+            linearized = self.sensors[name].linearize(times_s, slices, samples)
+            if linearized is not None:
+                residuals.append(linearized)
+                _accumulate(linearized, intervals)
+        return Linearization(self.priors.within_slices(slices), intervals, residuals)
+
+
+def _accumulate(residuals: Residuals, intervals: list[Interval]) -> None:
+    rows = residuals.rows
+    weighted = rows * residuals.readings.weights[:, None, None]
+    bounds = residuals.intervals.searchsorted(np.arange(len(intervals) + 1)).tolist()
+    for interval, (first, last) in zip(intervals, pairwise(bounds), strict=True):
+        if first == last:
+            continue
+        gram = rows[first:last].reshape(-1, rows.shape[-1]).T @ weighted[first:last].reshape(
+            -1, rows.shape[-1]
+        )
+        if len(residuals.blocks) == 1:
+            interval.grams[residuals.blocks[0]] += gram
+            continue
+        interval.grams[residuals.blocks[0], -1, -1] += gram[-1, -1]
+        for i, block in enumerate(residuals.blocks):
+            own = slice(i * _PAIR, (i + 1) * _PAIR)
+            interval.grams[block, :-1, :-1] += gram[own, own]
+            interval.grams[block, :-1, -1] += gram[own, -1]
+            for j in range(i + 1, len(residuals.blocks)):
+                interval.couplings.append(
+                    (block, residuals.blocks[j], gram[own, j * _PAIR : (j + 1) * _PAIR])
+                )

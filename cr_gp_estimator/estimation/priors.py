@@ -1,0 +1,109 @@
+"""The time, space and boundary factors, evaluated for whole slices at once.
+
+A linearised factor is `[Jacobian | error]`. Weighted and multiplied by itself it becomes a *Gram* matrix,
+which holds the Hessian, the gradient (last column) and twice the cost (last entry).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.schema import Boundary
+from cr_gp_estimator.estimation.noise import six
+from cr_gp_estimator.estimation.rod import Rod, Site
+from cr_gp_estimator.geometry import se3, states
+from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.states import D_POSE, D_STRAIN, D_TWIST, DOF, STRAIN, TWIST
+
+_EYE = np.eye(6)
+_POSE_DIAGONAL = np.r_[0:6, DOF : DOF + 6]
+
+
+def time_factors(slices: Array, spans_s: Array) -> Array:
+    """[K - 1, blocks, 18, 37], for each block in a slice and in the next."""
+    factors = states.linearize_difference(slices[:-1], slices[1:])
+    factors[..., D_POSE, D_TWIST] = -spans_s[:, None, None, None] * _EYE
+    factors[..., D_POSE, -1] -= spans_s[:, None, None] * slices[:-1, :, TWIST]
+    return factors
+
+
+def space_factors(nodes: Array, spacing_m: float) -> Array:
+    """[K, N - 1, 18, 37], for each node and the next.
+
+    The twist error is the paper's less `ad(twist)` times the pose error, which leaves it a constant
+    covariance and the form `v1 - v0 + ad(xi) v0`, with `xi` the relative pose.
+    """
+    factors = states.linearize_difference(nodes[:, :-1], nodes[:, 1:])
+    relative = factors[..., D_POSE, :]
+    # The last column is linear in xi as well, so one product gives both the Jacobian and the value.
+    factors[..., D_TWIST, :] -= se3.ad(nodes[:, :-1, TWIST]) @ relative
+    factors[..., D_TWIST, D_TWIST] += se3.ad(relative[..., -1])
+    relative[..., D_STRAIN] = -spacing_m * _EYE
+    relative[..., -1] -= spacing_m * nodes[:, :-1, STRAIN]
+    return factors
+
+
+class BoundaryFactor:
+    """Holds any subset of the state at one arclength, in every slice."""
+
+    def __init__(self, boundary: Boundary, rod: Rod) -> None:
+        self.site = Site(rod, boundary.arclength_m)
+        strain = rod.straight_strain if boundary.strain is None else np.array(boundary.strain)
+        self._target = states.pack(se3.from_xyz_quat(boundary.pose), strain, np.array(boundary.twist))[None]
+        parts = (boundary.pose_std, boundary.strain_std, boundary.twist_std)
+        self._scale = 1 / np.concatenate([six(std or (np.inf,)) for std in parts])[:, None]
+
+    def whitened(self, slices: Array) -> Array:
+        """[K, 18, 37], for the two nodes of its segment."""
+        state, state_D_nodes = self.site.in_segment(slices)
+        factors = states.linearize_difference(self._target.repeat(len(state), axis=0), state)
+        factors[..., :-1] = factors[..., DOF:-1] @ state_D_nodes
+        return self._scale * factors
+
+
+class Priors:
+    """Everything that is known without a sensor."""
+
+    def __init__(self, config: Config, rod: Rod) -> None:
+        self._rod = rod
+        self._boundaries = [BoundaryFactor(boundary, rod) for boundary in config.boundaries.values()]
+        self._space_information = np.linalg.inv(rod.space_noise.covariance(np.array(rod.spacing_m)))
+
+        terms = np.zeros((3, rod.blocks, DOF, DOF))
+        terms[:, : rod.nodes] = rod.time_noise.information_terms().reshape(3, -1, DOF, DOF)
+        walk_std = np.ones((rod.blocks, DOF))
+        # Too weak to matter once there is data, but the first slice has no past to fix its velocities.
+        start_std = np.tile(
+            np.repeat([100 * rod.length_m, 100, 100, 100 / rod.length_m, 10 * rod.length_m, 10], 3),
+            (rod.blocks, 1),
+        )
+        for name, (block, first) in rod.bias_slots.items():
+            walk_std[block, 6 + first : 9 + first] = config.sensors[name].bias_walk_std
+            start_std[block, 6 + first : 9 + first] = config.sensors[name].bias_std
+        for block in range(rod.nodes, rod.blocks):
+            terms[2, block, 6:, 6:] = np.diag(walk_std[block, 6:] ** -2.0)
+        self._time_terms = terms.reshape(3, -1)
+        self.start_information = start_std.ravel() ** -2.0
+
+    def within_slices(self, slices: Array) -> Array:
+        """Gram matrices [K, N - 1, 37, 37] of each segment: its space factor and any boundary on it."""
+        factors = space_factors(slices[:, : self._rod.nodes], self._rod.spacing_m)
+        grams = transposed(factors) @ (self._space_information @ factors)
+        for boundary in self._boundaries:
+            whitened = boundary.whitened(slices)
+            grams[:, boundary.site.segment] += transposed(whitened) @ whitened.copy()
+        return grams
+
+    def between_slices(self, slices: Array, spans_s: Array) -> Array:
+        """Gram matrices [K - 1, blocks, 37, 37] of each block's time factor."""
+        factors = time_factors(slices, spans_s)
+        information = (spans_s[:, None] ** (-3.0, -2.0, -1.0) @ self._time_terms).reshape(
+            -1, self._rod.blocks, DOF, DOF
+        )
+        grams = transposed(factors) @ (information @ factors)
+        if self._rod.blocks > self._rod.nodes:
+            grams[:, self._rod.nodes :, _POSE_DIAGONAL, _POSE_DIAGONAL] += (
+                1.0  # pins the bias blocks' unused poses
+            )
+        return grams

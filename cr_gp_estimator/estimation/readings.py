@@ -1,0 +1,33 @@
+"""One sensor's accepted samples, ready to be factors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_gp_estimator.geometry.arrays import Array
+
+
+class Readings(NamedTuple):
+    """In order of time. Slicing shares `weights`, which the screening of outliers changes in place."""
+
+    times_s: Array  # [M], after any correction of the stamps
+    values: Array  # [M, ...] as the sensor's model prepared them
+    whiteners: Array  # [M, axes, axes], with a zero row for each axis that is not measured
+    weights: Array  # [M] from the robust loss; 0 for an outlier
+
+    def select(self, which: slice | np.ndarray) -> Readings:
+        return Readings(self.times_s[which], self.values[which], self.whiteners[which], self.weights[which])
+
+    def between(self, after_s: float, until_s: float) -> Readings:
+        """Those later than `after_s` and no later than `until_s`."""
+        first, last = self.times_s.searchsorted((after_s, until_s), side="right")
+        return self.select(slice(first, last))
+
+
+def merged(parts: Sequence[Readings]) -> Readings:
+    whole = Readings(*map(np.concatenate, zip(*parts, strict=True)))
+    in_order = (whole.times_s[1:] >= whole.times_s[:-1]).all()
+    return whole if in_order else whole.select(whole.times_s.argsort(kind="stable"))

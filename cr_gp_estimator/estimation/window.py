@@ -1,0 +1,96 @@
+"""The sliding window, which keeps the elimination of every slice that has barely moved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_gp_estimator.estimation.elimination import Conditional
+from cr_gp_estimator.estimation.estimate import Estimate
+from cr_gp_estimator.estimation.graph import Graph
+from cr_gp_estimator.estimation.intake import SAME_TIME_S
+from cr_gp_estimator.estimation.marginals import Marginals
+from cr_gp_estimator.estimation.readings import Readings
+from cr_gp_estimator.estimation.seeding import start_prior
+from cr_gp_estimator.estimation.solver import Prior, Problem, Screen, minimize
+from cr_gp_estimator.geometry import states
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import D_POSE, DOF, TWIST
+
+
+class _Stage(NamedTuple):
+    """One eliminated slice."""
+
+    point: Array  # where it was linearised
+    conditional: Conditional
+    next_prior: Prior  # what it and all before it leave on the next slice
+
+
+class Window:
+    """Slices are replaced, never changed in place, so that estimates can share them."""
+
+    def __init__(self, graph: Graph, times_s: Array, guess: Array) -> None:
+        self._graph = graph
+        self.times_s = times_s
+        self.slices = guess[None].repeat(len(times_s), axis=0)
+        #: The least cost of everything up to the last solve.
+        self.cost = 0.0
+        self._prior = start_prior(graph, guess)
+        self._stages: list[_Stage] = []
+        self._current = 0  # how many of the stages need no new linearisation
+        self._newest: Conditional | None = None
+
+    def marginalize(self, before_s: float) -> None:
+        """Fold the slices older than a time into the prior. Their elimination has already done the work."""
+        count = min(int(self.times_s.searchsorted(before_s)), len(self._stages))
+        if count:
+            self._prior = self._stages[count - 1].next_prior
+            self._stages, self._current = self._stages[count:], max(self._current - count, 0)
+            self.times_s, self.slices = self.times_s[count:], self.slices[count:]
+
+    def extend(self, time_s: float) -> None:
+        """Add a slice, guessed at constant velocity."""
+        newest, step = self.slices[-1], np.zeros((self._graph.rod.blocks, DOF))
+        nodes = self._graph.rod.nodes
+        step[:nodes, D_POSE] = (time_s - self.times_s[-1]) * newest[:nodes, TWIST]
+        self.times_s = np.concatenate([self.times_s, (time_s,)])
+        self.slices = np.concatenate([self.slices, states.retract(newest, step)[None]])
+
+    def solve(
+        self,
+        readings: Mapping[str, Readings],
+        changed_s: float,
+        max_iterations: int,
+        tolerance: float,
+        screen: Screen,
+    ) -> int:
+        """Re-solve, given that the earliest new sample is at `changed_s`. Returns the number of linear solves."""
+        changed = int((self.times_s + SAME_TIME_S).searchsorted(changed_s)) - 1
+        first = max(min(self._current, changed, len(self.times_s) - 2), 0)
+        prior = self._stages[first - 1].next_prior if first else self._prior
+        problem = Problem(self._graph, self.times_s[first:], readings, prior, keep_priors=True)
+        solved, solution, solves = minimize(problem, self.slices[first:], max_iterations, tolerance, screen)
+
+        self._stages[first:] = map(_Stage, solution.point, solution.conditionals, solution.priors)
+        self._newest, self.cost = solution.conditionals[-1], solution.least_cost
+        self.slices = np.concatenate([self.slices[:first], solved])
+        distance = self._graph.rod.distance
+        self._current = len(self._stages) if distance(solution.step) <= tolerance else first
+        for index in reversed(range(first)):
+            stage = self._stages[index]
+            next_step = states.difference(stage.next_prior.point, self.slices[index + 1])
+            step = stage.conditional.step(next_step.ravel()).reshape(-1, DOF)
+            self.slices[index] = states.retract(stage.point, step)
+            if distance(np.concatenate([step, next_step])) > tolerance:
+                self._current = index
+        return solves
+
+    def estimate(self, stale: bool, base_T_tracker: Mapping[str, Array]) -> Estimate:
+        assert self._newest is not None
+        conditionals = [*(stage.conditional for stage in self._stages), self._newest]
+        rod = self._graph.rod
+        return Estimate(
+            rod, self.times_s, self.slices, Marginals(conditionals, rod.nodes), stale, base_T_tracker
+        )

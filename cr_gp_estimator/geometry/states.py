@@ -1,0 +1,66 @@
+"""A point of a rod as one row of numbers: its pose, then its body strain and body twist.
+
+A state is 28 numbers (the 4x4 pose by rows, strain, twist), and its tangent is 18 (pose, strain, twist).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.jacobians import RIGHT_INVERSE, Jacobian
+
+SIZE = 28
+STRAIN, TWIST, RATES = slice(16, 22), slice(22, 28), slice(16, 28)
+DOF = 18
+D_POSE, D_STRAIN, D_TWIST, D_RATES = slice(0, 6), slice(6, 12), slice(12, 18), slice(6, 18)
+
+
+def pack(pose: Array, strain: Array | float = 0.0, twist: Array | float = 0.0) -> Array:
+    state = np.empty((*pose.shape[:-2], SIZE))
+    state[..., :16] = pose.reshape(*pose.shape[:-2], 16)
+    state[..., STRAIN] = strain
+    state[..., TWIST] = twist
+    return state
+
+
+def pose_of(state: Array) -> Array:
+    return state[..., :16].reshape(*state.shape[:-1], 4, 4)
+
+
+def retract(state: Array, step: Array) -> Array:
+    """The state moved by a tangent vector."""
+    moved = pack(pose_of(state) @ se3.exp(step[..., D_POSE]))
+    moved[..., RATES] = state[..., RATES] + step[..., D_RATES]
+    return moved
+
+
+def difference(start: Array, end: Array) -> Array:
+    """The tangent vector that `retract` takes from `start` to `end`."""
+    xi = se3.log(se3.inverse(pose_of(start)) @ pose_of(end))
+    return np.concatenate([xi, end[..., RATES] - start[..., RATES]], axis=-1)
+
+
+def linearize_difference(start: Array, end: Array) -> Array:
+    """`difference` as [..., 18, 37]: its Jacobians for `start` and for `end`, then its value."""
+    value = difference(start, end)
+    result = np.zeros((*value.shape, 2 * DOF + 1))
+    result[..., :DOF] = -np.eye(DOF)
+    result[..., DOF:-1] = np.eye(DOF)
+    right_inverse = Jacobian(RIGHT_INVERSE, value[..., D_POSE]).matrix
+    result[..., D_POSE, D_POSE] = se3.ad(value[..., D_POSE]) - right_inverse
+    result[..., D_POSE, DOF : DOF + 6] = right_inverse
+    result[..., -1] = value
+    return result
+
+
+def mounted(state: Array, body_T_frame: Array) -> tuple[Array, Array]:
+    """The state of a frame fixed to the body, and its constant 18x18 Jacobian."""
+    frame_D_body = np.zeros((DOF, DOF))
+    adjoint = se3.adjoint(se3.inverse(body_T_frame))
+    for part in (D_POSE, D_STRAIN, D_TWIST):
+        frame_D_body[part, part] = adjoint
+    return pack(
+        pose_of(state) @ body_T_frame, state[..., STRAIN] @ adjoint.T, state[..., TWIST] @ adjoint.T
+    ), frame_D_body
