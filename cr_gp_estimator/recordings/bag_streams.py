@@ -45,7 +45,7 @@ def read_bag(
         tf_sensors = [name for name in topics if config.sensors[name].type == "tf"]
         tree = _follow_tf(bag, {topics[name] for name in tf_sensors}, handlers)
         sensors = {
-            name: _Collector(topic, sensor_model(config, name), config.expected_frame(name))
+            name: _Collector(topic, sensor_model(config, name), _frame_ids(config, name))
             for name, topic in topics.items()
             if name not in tf_sensors
         }
@@ -71,12 +71,18 @@ def read_bag(
     return found
 
 
+def _frame_ids(config: Config, name: str) -> tuple[str, ...]:
+    """Those that the live node accepts of a sensor; none stands for any."""
+    expected = config.expected_frame(name)
+    return (expected, config.robot.frame_prefix + expected, "") if expected else ()
+
+
 class _Collector:
     """One topic's readings, kept compactly."""
 
-    def __init__(self, topic: str, model: SensorModel, frame_id: str = "") -> None:
+    def __init__(self, topic: str, model: SensorModel, frame_ids: tuple[str, ...] = ()) -> None:
         self.topic = topic
-        self._model, self._frame_id = model, frame_id
+        self._model, self._frame_ids = model, frame_ids
         self._stamps_ns, self._values = array("q"), array("d")
         self._covariance_rows, self._covariances = array("q"), array("d")
         self._other_frames: Counter[str] = Counter()
@@ -85,7 +91,7 @@ class _Collector:
     def add(self, message: Any, recorded_ns: int) -> None:
         header = getattr(message, "header", None)
         frame_id = header.frame_id.lstrip("/") if header else ""
-        if self._frame_id and frame_id not in ("", self._frame_id):
+        if self._frame_ids and frame_id not in self._frame_ids:
             self._other_frames[frame_id] += 1
             return
         value, covariance = self._model.decode(message)
@@ -108,7 +114,7 @@ class _Collector:
         for frame_id, count in self._other_frames.most_common(3):
             warnings.append(
                 f"{self.topic}: skipped {count} message(s) in the frame '{frame_id}', where "
-                f"'{self._frame_id}' is expected. If that is the right frame, set the sensor's 'frame_id' to it."
+                f"'{self._frame_ids[0]}' is expected. If that is the right frame, set the sensor's 'frame_id' to it."
             )
         count, size, covariances = len(self._stamps_ns), len(self._model.axes), None
         if self._covariance_rows:
@@ -170,6 +176,8 @@ def _dispatch(bag: Bag, handlers: Mapping[str, list[_Handler]], warnings: list[s
                 handler(message, recorded_ns)
         except InputError as error:
             unusable[topic, str(error)] += 1
+        except Exception as error:  # A sensor type may be the user's own code.
+            unusable[topic, f"Decoding raised {error!r}. Correct the sensor type's decode()."] += 1
     warnings += [
         f"{topic}: skipped {count} message(s). {why}" for (topic, why), count in unusable.most_common(10)
     ]

@@ -13,8 +13,9 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.sensors import sensor_model
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.recordings.csv_cells import format_stamp
 from cr_gp_estimator.recordings.csv_columns import POSE, arclength_of, column_names, covariances_of, values_of
-from cr_gp_estimator.recordings.csv_table import format_stamp, read_table
+from cr_gp_estimator.recordings.csv_table import read_table
 from cr_gp_estimator.recordings.outputs import new_folder
 from cr_gp_estimator.recordings.paths import table_files
 from cr_gp_estimator.recordings.recording import Recording, stamp_ns
