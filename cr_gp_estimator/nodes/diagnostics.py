@@ -1,5 +1,6 @@
 """Telling the user how a node is doing: /diagnostics, and the same words in a throttled log."""
 
+import re
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +11,8 @@ from rclpy.node import Node
 OK, WARN, ERROR, STALE = range(4)
 
 _REPEAT_S = 30.0
-_CHANGE_S = 5.0
+# Silence is no news while the other processes of a launch are still starting.
+_STARTING_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -23,19 +25,15 @@ class Report:
     values: Mapping[str, object] = field(default_factory=dict)
 
 
-@dataclass
-class _Logged:
-    report: Report
-    at_s: float
-
-
 class Diagnostics:
     """Publishes reports, and logs each part's faults and its recovery."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._logged: dict[str, _Logged] = {}
+        self._logged_at_s: dict[tuple[str, str], float] = {}
+        self._faulty: set[str] = set()
+        self._started_s = time.monotonic()
 
     def publish(self, reports: Iterable[Report]) -> None:
         array = DiagnosticArray()
@@ -54,19 +52,22 @@ class Diagnostics:
         self._publisher.publish(array)
 
     def _log(self, report: Report) -> None:
-        now_s = time.monotonic()
-        last = self._logged.get(report.name)
-        if report.level == OK and (last is None or last.report.level == OK):
-            return
-        if last is not None:
-            changed = (report.level, report.message) != (last.report.level, last.report.message)
-            if now_s - last.at_s < (_CHANGE_S if changed else _REPEAT_S):
-                return
-        self._logged[report.name] = _Logged(report, now_s)
-        logger = self._node.get_logger()
+        logger, now_s = self._node.get_logger(), time.monotonic()
         if report.level == OK:
-            logger.info(f"{report.name}: recovered")
-        elif report.level == ERROR:
+            if report.name in self._faulty:
+                self._faulty.remove(report.name)
+                logger.info(f"{report.name}: recovered")
+            return
+        if report.level == STALE and now_s - self._started_s < _STARTING_S:
+            return
+        self._logged_at_s = {k: at_s for k, at_s in self._logged_at_s.items() if now_s - at_s < _REPEAT_S}
+        # The same words with other figures are the same fault.
+        fault = (report.name, re.sub(r"[-+\d.]+", "", report.message))
+        if fault in self._logged_at_s:
+            return
+        self._logged_at_s[fault] = now_s
+        self._faulty.add(report.name)
+        if report.level == ERROR:
             logger.error(f"{report.name}: {report.message}")
         else:
             logger.warning(f"{report.name}: {report.message}")

@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -20,7 +22,7 @@ try:
 except ImportError:  # Humble
     Executor = SingleThreadedExecutor
 
-__all__ = ["ConfiguredNode", "run", "stop", "stopping"]
+__all__ = ["ConfiguredNode", "message_class", "run", "steady_timer", "stop", "stopping"]
 
 _ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _SIGNAL_POLL_S = 0.1
@@ -73,6 +75,20 @@ def _like(default: Any, value: Any, key: str) -> Any:
     if type(value) is not type(default):
         raise InputError(f"parameter {key}: expected {type(default).__name__}, got {value!r}")
     return value
+
+
+def message_class(type_name: str) -> Any:
+    """The class of a name such as "nav_msgs/msg/Path"."""
+    package, *_, name = type_name.split("/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        raise InputError(f"there is no message type {type_name}. Install and source its package.") from None
+
+
+def steady_timer(node: Node, period_s: float, callback: Callable[[], None]) -> Any:
+    """A timer that neither a paused /clock nor a system clock set backward can stall."""
+    return node.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def run(build: Callable[[], Sequence[Node]]) -> int:

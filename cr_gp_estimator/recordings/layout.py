@@ -6,7 +6,7 @@ They are made once and refilled, which costs a third of making them anew.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.layout_fields import (
     Factory,
     Rows,
@@ -33,6 +34,23 @@ PATH = "backbone/path"
 STATE = "backbone/state"
 MARKERS = "backbone/markers"
 
+_TRANSFORM = "geometry_msgs/msg/TransformStamped"
+
+
+def frame_ids(config: Config) -> list[str]:
+    """The moving frames: the named ones, then one for each backbone sample."""
+    names = [*config.frames, *(f"backbone_{index}" for index in range(config.outputs.samples))]
+    return [config.robot.frame_prefix + name for name in names]
+
+
+def tracker_frame_ids(config: Config, moving: bool) -> dict[str, str]:
+    """The frames of the trackers that a reference sensor locates (`moving`), or of the others."""
+    return {
+        name: config.robot.frame_prefix + config.tracker_frame(name)
+        for name, tracker in config.trackers.items()
+        if bool(tracker.reference_sensor) == moving and config.tracker_frame(name) != config.robot.base_frame
+    }
+
 
 class OutputMessages:
     """Every output message of one robot.
@@ -47,22 +65,26 @@ class OutputMessages:
         self._base_frame = robot.frame_prefix + robot.base_frame
 
         # One query serves every topic. Its rows are the named frames, the samples, then the sensors.
-        places = [(frame.arclength_m, frame.mount) for frame in config.frames.values()]
-        places += [(arclength_m, IDENTITY) for arclength_m in np.linspace(0.0, robot.length_m, count)]
-        places += [(sensor.arclength_m, sensor.mount) for sensor in config.enabled_sensors.values()]
-        self._arclengths_m = np.array([arclength_m for arclength_m, _ in places])
-        self._mounts = se3.from_xyz_quat(np.array([mount for _, mount in places]))
-        self._samples = slice(len(config.frames), len(config.frames) + count)
+        frames, sensors = config.frames.values(), config.enabled_sensors.values()
+        self._arclengths_m = np.array(
+            [
+                *(frame.arclength_m for frame in frames),
+                *np.linspace(0.0, robot.length_m, count),
+                *(sensor.arclength_m for sensor in sensors),
+            ]
+        )
+        self._samples = slice(len(frames), len(frames) + count)
+        self._frame_mounts = [None if f.mount == IDENTITY else se3.from_xyz_quat(f.mount) for f in frames]
 
-        names = [*config.frames, *(f"backbone_{index}" for index in range(count))]
-        self.frame_ids = [robot.frame_prefix + name for name in names]
         self._header = new("std_msgs/msg/Header")  # shared, so that one assignment stamps them all
         self._header.frame_id = self._base_frame
 
         self._tf = new("tf2_msgs/msg/TFMessage")
-        self._tf.transforms = [
-            self._stamped("geometry_msgs/msg/TransformStamped", child) for child in self.frame_ids
-        ]
+        self._transforms = [self._stamped(_TRANSFORM, child) for child in frame_ids(config)]
+        self._tracker_transforms = {
+            name: self._stamped(_TRANSFORM, child)
+            for name, child in tracker_frame_ids(config, moving=True).items()
+        }
         self._path = self._stamped("nav_msgs/msg/Path")
         self._path.poses = [self._stamped("geometry_msgs/msg/PoseStamped") for _ in range(count)]
         self._odometry = {
@@ -97,45 +119,54 @@ class OutputMessages:
         if not wanted:
             return
         needed = slice(self._samples.start if wanted <= self._odometry.keys() else None)
-        rows = Rows.of(estimate.query(self._arclengths_m[needed], time_s).mounted(self._mounts[needed]))
+        backbone = estimate.query(self._arclengths_m[needed], time_s)
+        rows = Rows.of(backbone)
+        frames = [
+            (rows if mount is None else Rows.of(backbone.mounted(mount)))[index]
+            for index, mount in enumerate(self._frame_mounts)
+        ]
+        samples = rows[self._samples]
+        poses = samples.xyz_quat.tolist()
         set_stamp(self._header, stamp_ns)
-        poses = rows.xyz_quat.tolist()
 
-        for index, (topic, odometry) in enumerate(self._odometry.items()):
+        for (topic, odometry), frame in zip(self._odometry.items(), frames, strict=True):
             if topic in wanted:
-                _fill_odometry(odometry, rows[index])
+                _fill_odometry(odometry, frame)
                 yield topic, odometry
         if TF in wanted:
-            for stamped, pose in zip(self._tf.transforms, poses, strict=False):
-                set_transform(stamped.transform, pose)
+            self._fill_tf([frame.xyz_quat.tolist() for frame in frames] + poses, estimate.base_T_tracker)
             yield TF, self._tf
         if PATH in wanted:
-            for stamped, pose in zip(self._path.poses, poses[self._samples], strict=True):
+            for stamped, pose in zip(self._path.poses, poses, strict=True):
                 set_pose(stamped.pose, pose)
             yield PATH, self._path
         if STATE in wanted:
-            yield STATE, self._state.fill(rows[self._samples], estimate.stale)
+            yield STATE, self._state.fill(samples, estimate.stale)
         if MARKERS in wanted:
-            sensors = rows[self._samples.stop :]
-            yield MARKERS, self._markers.fill(rows[self._samples], sensors, estimate.stale, silent_sensors)
+            at_sensors = backbone.base_T_body[self._samples.stop :]
+            yield MARKERS, self._markers.fill(samples, at_sensors, estimate.stale, silent_sensors)
 
     def static_transforms(self, stamp_ns: int) -> Any:
         """The TFMessage that places each tracker whose pose is configured."""
-        config = self._config
-        poses = {
-            config.robot.frame_prefix + config.tracker_frame(name): tracker.pose
-            for name, tracker in config.trackers.items()
-            if not tracker.reference_sensor
-        }
         message = self._new("tf2_msgs/msg/TFMessage")
-        for child, pose in poses.items():
-            if child != self._base_frame:
-                stamped = self._new("geometry_msgs/msg/TransformStamped")
-                stamped.header.frame_id, stamped.child_frame_id = self._base_frame, child
-                set_stamp(stamped.header, stamp_ns)
-                set_transform(stamped.transform, se3.to_xyz_quat(se3.from_xyz_quat(pose)).tolist())
-                message.transforms.append(stamped)
+        for name, child in tracker_frame_ids(self._config, moving=False).items():
+            stamped = self._new(_TRANSFORM)
+            stamped.header.frame_id, stamped.child_frame_id = self._base_frame, child
+            set_stamp(stamped.header, stamp_ns)
+            base_T_tracker = se3.from_xyz_quat(self._config.trackers[name].pose)
+            set_transform(stamped.transform, se3.to_xyz_quat(base_T_tracker).tolist())
+            message.transforms.append(stamped)
         return message
+
+    def _fill_tf(self, poses: list[list[float]], base_T_tracker: Mapping[str, Array]) -> None:
+        transforms = list(self._transforms)
+        for name, stamped in self._tracker_transforms.items():
+            if name in base_T_tracker:
+                transforms.append(stamped)
+                poses.append(se3.to_xyz_quat(base_T_tracker[name]).tolist())
+        for stamped, pose in zip(transforms, poses, strict=True):
+            set_transform(stamped.transform, pose)
+        self._tf.transforms = transforms
 
     def _stamped(self, type_name: str, child_frame_id: str = "") -> Any:
         message = self._new(type_name)

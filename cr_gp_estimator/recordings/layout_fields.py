@@ -62,8 +62,12 @@ def positive_definite(covariances: Array) -> Array:
     return symmetric
 
 
-def set_stamp(header: Any, stamp_ns: int) -> None:
-    header.stamp.sec, header.stamp.nanosec = divmod(int(stamp_ns), 10**9)
+def stamp_ns(header: Any) -> int:
+    return header.stamp.sec * 10**9 + header.stamp.nanosec
+
+
+def set_stamp(header: Any, time_ns: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(int(time_ns), 10**9)
 
 
 # These take Python floats (`array.tolist()`): rclpy sends other number types as garbage.

@@ -34,6 +34,9 @@ class Markers:
 
         self._length_m = config.robot.length_m
         self._sensor_names = list(config.enabled_sensors)
+        self._mounts = se3.from_xyz_quat(
+            np.reshape([s.mount for s in config.enabled_sensors.values()], (-1, 7))
+        )
         self._joints = _spread(config.outputs.samples, _MAX_TUBE_SEGMENTS + 1)
         self._centres = _spread(config.outputs.samples, _MAX_ELLIPSOIDS)
         self._array = new("visualization_msgs/msg/MarkerArray")
@@ -44,12 +47,16 @@ class Markers:
         ]
         self._colours: list[tuple[float, ...]] = []
 
-    def fill(self, samples: Rows, sensors: Rows, stale: bool, silent_sensors: Collection[str]) -> Any:
+    def fill(self, samples: Rows, at_sensors: Array, stale: bool, silent_sensors: Collection[str]) -> Any:
+        """`at_sensors` are the backbone's poses at the sensors' arclengths."""
         positions_m = samples.xyz_quat[:, :3]
         shapes = [
             _cylinders(positions_m[self._joints], _TUBE_DIAMETER * self._length_m),
             _ellipsoids(positions_m[self._centres], samples.pose_covariance[self._centres, :3, :3]),
-            (sensors.xyz_quat, np.full((len(self._sensor_names), 3), _SENSOR_SIZE * self._length_m)),
+            (
+                se3.to_xyz_quat(at_sensors @ self._mounts),
+                np.full((len(at_sensors), 3), _SENSOR_SIZE * self._length_m),
+            ),
         ]
         poses, scales_m = (np.concatenate(part) for part in zip(*shapes, strict=True))
         scales_m = np.maximum(scales_m, _MIN_SCALE_M)

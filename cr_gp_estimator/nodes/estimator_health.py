@@ -1,0 +1,93 @@
+"""The estimate's own line in the diagnostics: its timing, its restarts, and the clock."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from rclpy.node import Node
+
+from cr_gp_estimator.estimation.status import ADVICE, Status
+from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
+
+_LIGHTEN = "Lower 'robot.nodes', 'window.length_s' or 'window.rate_hz', or free a core."
+
+
+@dataclass
+class Interval:
+    """What has happened since the last report."""
+
+    elapsed_s: float = 0.0  # on the ROS clock, jumps aside
+    steps_s: list[float] = field(default_factory=list)
+    latencies_s: list[float] = field(default_factory=list)
+    skipped: int = 0
+    restarts: dict[str, str] = field(default_factory=dict)  # advice, by reason
+
+
+class EstimateHealth:
+    def __init__(self, node: Node, period_s: float) -> None:
+        self._node, self._period_s = node, period_s
+        self.interval = Interval()
+        self.stale: bool | None = None  # None while there is no estimate
+        self._overruns = self._skipped = 0
+        self._restarts: Counter[str] = Counter()
+        self._estimator_restarts: Counter[str] = Counter()
+
+    def restarted(self, reason: str, advice: str = "") -> None:
+        """Count a restart that the node made. With `advice` it is a fault."""
+        self._restarts[reason] += 1
+        if advice:
+            self.interval.restarts[reason] = advice
+
+    def report(self, status: Status) -> Report:
+        interval, self.interval = self.interval, Interval()
+        faults = [(WARN, advice) for advice in interval.restarts.values()]
+        faults += [(WARN, ADVICE[reason]) for reason in Counter(status.restarts) - self._estimator_restarts]
+        self._estimator_restarts = Counter(status.restarts)
+        faults += self._output_faults(interval) + self._timing_faults(interval)
+
+        steps_ms = [1e3 * step_s for step_s in interval.steps_s] or [0.0]
+        restarts = self._restarts + self._estimator_restarts
+        values = {
+            "rate_hz": len(interval.steps_s) / interval.elapsed_s if interval.elapsed_s else 0.0,
+            "step_ms_mean": sum(steps_ms) / len(steps_ms),
+            "step_ms_max": max(steps_ms),
+            "latency_ms_max": 1e3 * max(interval.latencies_s, default=0.0),
+            "overruns": self._overruns,
+            "skipped_steps": self._skipped,
+            "iterations": status.iterations,
+            "stale": self.stale is not False,
+            "restarts": sum(restarts.values()),
+            **{f"restarts.{reason}": count for reason, count in sorted(restarts.items())},
+        }
+        level = max((level for level, _ in faults), default=OK)
+        return Report("estimate", level, " ".join(text for _, text in faults) or "ok", values)
+
+    def _output_faults(self, interval: Interval) -> list[tuple[int, str]]:
+        clock = self._node.get_clock()
+        if clock.now().nanoseconds == 0:
+            return [
+                (STALE, "use_sim_time is set but /clock is silent. Play the bag with --clock, or unset it.")
+            ]
+        if clock.ros_time_is_active and self._node.count_publishers("/clock") > 1:
+            return [(ERROR, "/clock has several publishers. Stop all players and simulators but one.")]
+        if clock.ros_time_is_active and not interval.steps_s:
+            return [(STALE, "/clock stands still: the bag is paused or has ended.")]
+        if self.stale is None:
+            return [(STALE, "waiting for a first usable sample. See each sensor's status.")]
+        if self.stale:
+            return [(STALE, "the output is stale: no recent sample could be used. See each sensor's status.")]
+        return []
+
+    def _timing_faults(self, interval: Interval) -> list[tuple[int, str]]:
+        overruns = sum(step_s > self._period_s for step_s in interval.steps_s)
+        self._overruns += overruns
+        self._skipped += interval.skipped
+        if overruns:
+            took = f"{1e3 * max(interval.steps_s):.0f} ms of its {1e3 * self._period_s:.0f}"
+            return [(WARN, f"a step overran, taking {took}; the next starts from the present. {_LIGHTEN}")]
+        if interval.skipped > 0.1 * len(interval.steps_s):
+            if self._node.get_clock().ros_time_is_active:
+                cause = "/clock ticks too coarsely or runs too fast. Raise its rate, or play the bag slower."
+            else:
+                cause = "the process was kept waiting. Free a core for it."
+            return [(WARN, f"{interval.skipped} steps were skipped: {cause}")]
+        return []

@@ -1,0 +1,61 @@
+"""A sensor that publishes on a topic of its own."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.node import Node
+
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.estimator_queue import SENSOR_QOS, Queue
+from cr_gp_estimator.nodes.runtime import message_class
+
+_MAX_SUGGESTIONS = 6
+
+
+class TopicSource:
+    def __init__(
+        self, node: Node, sensor: str, topic: str, type_name: str, accepted_types: tuple[str, ...]
+    ) -> None:
+        self._node, self._sensor = node, sensor
+        self._type_name, self._accepted_types = type_name, accepted_types
+        kind = message_class(type_name)
+        if not hasattr(kind, "header"):
+            raise InputError(f"'sensors.{sensor}': {type_name} has no header. Use a stamped message type.")
+        for other in node.subscriptions:
+            if other.topic_name == node.resolve_topic_name(topic) and other.msg_type is not kind:
+                raise InputError(
+                    f"'sensors.{sensor}': '{topic}' already has another type. Give it its own topic."
+                )
+        self.sensors = (sensor,)
+        self.queues = (Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS)),)
+
+    def take(self, now_ns: int) -> Iterator[tuple[str, Any, int]]:
+        """The sensor's name, message and arrival time of everything that waits."""
+        for message, arrived_ns in self.queues[0].take():
+            yield self._sensor, message, arrived_ns
+
+    def forget(self) -> None:
+        for _ in self.queues[0].take():
+            pass
+
+    def why_silent(self, sensor: str) -> str:
+        topic, key = self.queues[0].subscription.topic_name, f"sensors.{sensor}"
+        offered = {peer.topic_type for peer in self._node.get_publishers_info_by_topic(topic)}
+        if self._type_name in offered:
+            return f"{topic} has a publisher but is silent. Check the device and its driver's diagnostics."
+        if offered:
+            other = min(offered)
+            if other in self._accepted_types:
+                remedy = f"Set '{key}.message_type' to {other}."
+            else:
+                remedy = f"Correct '{key}.topic' or '{key}.type'."
+            return f"{topic} carries {other}, not {self._type_name}. {remedy}"
+        return f"nothing publishes {topic}. Start its driver, or correct '{key}.topic'.{self._candidates()}"
+
+    def _candidates(self) -> str:
+        topics = [
+            topic
+            for topic, kinds in self._node.get_topic_names_and_types()
+            if self._type_name in kinds and self._node.count_publishers(topic)
+        ]
+        return f" Published with this type: {', '.join(sorted(topics)[:_MAX_SUGGESTIONS])}." if topics else ""
