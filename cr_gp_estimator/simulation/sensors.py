@@ -61,6 +61,32 @@ def true_values(motion: Motion, config: Config, name: str, times_s: ArrayLike) -
     return values[..., :3] if sensor.type == "linear_velocity" else values
 
 
+def noisy_values(
+    motion: Motion,
+    config: Config,
+    name: str,
+    times_s: ArrayLike,
+    rng: np.random.Generator,
+    noise: str = "device",
+) -> Array:
+    """Readings with the noise of a typical `device`, the `config`'s `noise_std`, or `none`."""
+    if noise not in NOISE_SOURCES:
+        raise InputError(f"'{noise}' is not a source of noise. {suggest(noise, NOISE_SOURCES)}")
+    values = true_values(motion, config, name, times_s)
+    if noise == "none":
+        return values
+    std = _noise_std(config, name, noise)
+    draws = std * rng.standard_normal((*values.shape[:-1], len(std)))
+    is_pose = values.shape[-1] == 7
+    return se3.to_xyz_quat(se3.from_xyz_quat(values) @ se3.exp(draws)) if is_pose else values + draws
+
+
+def in_dropout(motion: Motion, config: Config, name: str, times_s: ArrayLike) -> np.ndarray:
+    """Whether the sensor is silent. The pose or position sensor nearest the tip is, once a period."""
+    since_s = (np.asarray(times_s) - DROPOUT_PHASE * motion.period_s) % motion.period_s
+    return (since_s < min(DROPOUT_S, 0.1 * motion.period_s)) & (name == _dropping_sensor(config))
+
+
 def simulate_sensors(
     motion: Motion,
     config: Config,
@@ -70,13 +96,7 @@ def simulate_sensors(
     dropout: bool = True,
     rates_hz: Mapping[str, float] | None = None,
 ) -> dict[str, Samples]:
-    """Samples of every enabled sensor from time 0, each on a clock of its own.
-
-    `noise` is that of a typical `device`, the `config`'s `noise_std`, or `none`. With `dropout`, the
-    pose or position sensor nearest the tip is silent for a moment once a period.
-    """
-    if noise not in NOISE_SOURCES:
-        raise InputError(f"'{noise}' is not a source of noise. {suggest(noise, NOISE_SOURCES)}")
+    """Samples of every enabled sensor from time 0, each on a clock of its own."""
     rates_hz = rates_hz or {}
     for name in rates_hz.keys() - config.sensors.keys():
         raise InputError(f"There is no sensor '{name}' to give a rate to. {suggest(name, config.sensors)}")
@@ -85,12 +105,9 @@ def simulate_sensors(
         # Seeded by name, so that switching one sensor off leaves the others' samples as they were.
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         times_s = _sample_times_s(config, name, duration_s, rates_hz.get(name), rng)
-        if dropout and name == _dropping_sensor(config):
-            silent_s = min(DROPOUT_S, 0.1 * motion.period_s)
-            times_s = times_s[(times_s - DROPOUT_PHASE * motion.period_s) % motion.period_s > silent_s]
-        values = true_values(motion, config, name, times_s)
-        if noise != "none":
-            values = _noisy(values, _noise_std(config, name, noise), rng)
+        if dropout:
+            times_s = times_s[~in_dropout(motion, config, name, times_s)]
+        values = noisy_values(motion, config, name, times_s, rng, noise)
         samples[name] = Samples(times_s - sensor.time_offset_s, values)
     return samples
 
@@ -150,9 +167,3 @@ def _noise_std(config: Config, name: str, noise: str) -> Array:
             f"'sensors.{name}.noise_std' has {len(configured)} values. Give 1 or {len(device_std)}."
         )
     return np.repeat(configured, len(device_std) // len(configured))
-
-
-def _noisy(values: Array, std: Array, rng: np.random.Generator) -> Array:
-    draws = std * rng.standard_normal((len(values), len(std)))
-    is_pose = values.shape[-1] == 7
-    return se3.to_xyz_quat(se3.from_xyz_quat(values) @ se3.exp(draws)) if is_pose else values + draws

@@ -1,0 +1,72 @@
+"""What `cr-gp estimate` says about a run, in words or as JSON."""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cr_gp_estimator.estimation.status import ADVICE, Status
+
+# What healthy sensors cause, as a share of their samples, before it is worth a warning.
+_USUAL_SHARE = {"repeated_value": 0.9, "outlier": 0.05, "too_old": 0.02, "no_reference": 0.02}
+
+
+@dataclass
+class Summary:
+    mode: str
+    nodes: int
+    start_s: float
+    end_s: float
+    origin_ns: int
+    times: int = 0
+    stale_times: int = 0
+    solve_s: float = 0.0
+    step_durations_s: array = field(default_factory=lambda: array("d"))
+    status: Status = field(default_factory=lambda: Status({}, {}, 0))
+
+    def figures(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        figures = {
+            name: getattr(self, name)
+            for name in ("mode", "nodes", "origin_ns", "start_s", "end_s", "times", "stale_times", "solve_s")
+        }
+        if self.step_durations_s:
+            steps_ms = 1e3 * np.array(self.step_durations_s)
+            figures["steps"] = len(steps_ms)
+            figures["step_ms_mean"] = float(steps_ms.mean())
+            figures["step_ms_p99"] = float(np.percentile(steps_ms, 99))
+        figures["restarts"] = self.status.restarts
+        figures["sensors"] = {
+            name: {"received": sensor.received, "used": sensor.used, "rejected": dict(+sensor.rejected)}
+            for name, sensor in self.status.sensors.items()
+        }
+        return figures
+
+    def text(self) -> str:
+        figures = self.figures()
+        cost = f"solved in {self.solve_s:.2f} s"
+        if self.step_durations_s:
+            cost = f"{figures['step_ms_mean']:.2f} ms a step (99 % under {figures['step_ms_p99']:.2f} ms)"
+        span = f"{self.times} times from {self.start_s:.3f} to {self.end_s:.3f} s"
+        lines = [f"{self.mode.capitalize()}, {self.nodes} nodes: {span}, {cost}."]
+        width = max(map(len, self.status.sensors), default=0)
+        for name, sensor in self.status.sensors.items():
+            reasons = ", ".join(f"{count} {reason}" for reason, count in (+sensor.rejected).most_common())
+            used = f"  {name:<{width}}  used {sensor.used} of {sensor.received}"
+            lines.append(f"{used}; rejected {reasons}" if reasons else used)
+        return "\n".join(lines)
+
+    def problems(self) -> list[str]:
+        """Rejections and restarts beyond the usual, each with its cause and remedy."""
+        problems = [
+            f"{name}: {count} of {sensor.received} samples rejected. {ADVICE.get(reason, reason)}"
+            for name, sensor in self.status.sensors.items()
+            for reason, count in sensor.rejected.most_common()
+            if count > _USUAL_SHARE.get(reason, 0.0) * sensor.received
+        ]
+        for reason, count in self.status.restarts.items():
+            problems.append(f"{count} restart(s). {ADVICE.get(reason, reason)}")
+        return problems
