@@ -1,0 +1,1 @@
+"""The ST ISM330DHCX gyroscope, over I2C."""
