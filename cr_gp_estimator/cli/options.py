@@ -32,6 +32,15 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def within(lowest: float, highest: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not lowest <= finite(text) <= highest:
+            raise argparse.ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
+        return float(text)
+
+    return number
+
+
 def assignment(text: str) -> tuple[str, str]:
     """`NAME=VALUE`, or `NAME:=VALUE` as ROS spells it."""
     name, equals, value = text.partition("=")

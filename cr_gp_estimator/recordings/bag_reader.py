@@ -120,8 +120,8 @@ class Bag:
             listed = [re.split(r"[/\\]", name)[-1] for name in information["relative_file_paths"]]
         except (InputError, yaml.YAMLError, KeyError, TypeError):
             self.warnings.append(
-                f"{self.path} has no readable metadata.yaml, as after a crash. Using the files that are there; "
-                "`ros2 bag reindex` writes it again."
+                f"{self.path} has no readable metadata.yaml, as after a crash. Using the files that are "
+                "there; `ros2 bag reindex` writes it again."
             )
             return
         if missing := [name for name in listed if not (self.path / name).exists()]:

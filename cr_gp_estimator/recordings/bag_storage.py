@@ -168,7 +168,8 @@ def _open_sqlite(path: Path, stack: ExitStack) -> Storage:
     def reader(order: str) -> Callable[[Collection[str]], Iterator[RawMessage]]:
         def read(wanted: Iterable[str]) -> Iterator[RawMessage]:
             ids = [topic_id for topic_id, name in names.items() if name in wanted]
-            query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({','.join('?' * len(ids))})"
+            marks = ",".join("?" * len(ids))
+            query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks})"
             for topic_id, time_ns, data in database.execute(f"{query} ORDER BY {order}", ids):
                 yield names[topic_id], time_ns, data
 

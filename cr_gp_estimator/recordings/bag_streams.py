@@ -108,13 +108,13 @@ class _Collector:
     def stream(self, warnings: list[str]) -> Stream:
         if self._unstamped:
             warnings.append(
-                f"{self.topic}: {self._unstamped} message(s) have a stamp of zero, so the time of recording is "
-                "used. Have the driver stamp them."
+                f"{self.topic}: {self._unstamped} message(s) have a stamp of zero, so the time of "
+                "recording is used. Have the driver stamp them."
             )
         for frame_id, count in self._other_frames.most_common(3):
             warnings.append(
                 f"{self.topic}: skipped {count} message(s) in the frame '{frame_id}', where "
-                f"'{self._frame_ids[0]}' is expected. If that is the right frame, set the sensor's 'frame_id' to it."
+                f"'{self._frame_ids[0]}' is expected. If that frame is right, make it the sensor's 'frame_id'."
             )
         count, size, covariances = len(self._stamps_ns), len(self._model.axes), None
         if self._covariance_rows:

@@ -30,9 +30,9 @@ def sensor_topics(
             missing.append(name)
     if missing:
         problem = (
-            f"{bag.path} has no messages on {', '.join(map(config.topic, missing))}. Name a sensor's topic with "
-            f"--remap {missing[0]}:=/TOPIC, or switch it off with --disable {missing[0]}. "
-            f"The bag has:\n{bag.describe()}"
+            f"{bag.path} has no messages on {', '.join(map(config.topic, missing))}. "
+            f"Name a sensor's topic with --remap {missing[0]}:=/TOPIC, "
+            f"or switch it off with --disable {missing[0]}. The bag has:\n{bag.describe()}"
         )
         if not topics:
             raise InputError(problem)

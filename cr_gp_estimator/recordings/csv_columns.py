@@ -51,7 +51,7 @@ def values_of(table: Table, kind: str, size: int) -> Array:
             wanted = "the 6 of an se(3) logarithm" if NAMES.get(kind) == POSE else size
             raise InputError(
                 f"{table.path} has {len(columns)} values in a row, and a '{kind}' sensor takes {wanted}. "
-                f"Check that it is the right file, or name its columns: t,{','.join(column_names(kind, size))}"
+                f"Check the file, or name its columns: t,{','.join(column_names(kind, size))}"
             )
         return table.values(columns)
     columns = [name for prefixes, axes in _PREFIXES[kind] for name in _vector(table, kind, prefixes, axes)]
@@ -94,8 +94,9 @@ def _vector(table: Table, kind: str, prefixes: tuple[str, ...], axes: str) -> li
         if all(found):
             return [names[0] for names in found]
     raise InputError(
-        f"{table.path} lacks the columns {', '.join(prefixes[0] + axis for axis in axes)}: a '{kind}' file has "
-        f"t,{','.join(NAMES[kind])}, and this one has {','.join(table.columns[:20])}. Rename them."
+        f"{table.path} lacks the columns {', '.join(prefixes[0] + axis for axis in axes)}: "
+        f"a '{kind}' file has t,{','.join(NAMES[kind])}, "
+        f"and this one has {','.join(table.columns[:20])}. Rename them."
     )
 
 

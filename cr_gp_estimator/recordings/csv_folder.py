@@ -42,7 +42,8 @@ def read_folder(
     if missing:
         problem = (
             f"{folder} has no {', '.join(f'{name}.csv' for name in missing)}. {listing} "
-            f"Name a sensor's file with --remap {missing[0]}:=FILE, or switch it off with --disable {missing[0]}."
+            f"Name a sensor's file with --remap {missing[0]}:=FILE, "
+            f"or switch it off with --disable {missing[0]}."
         )
         if len(missing) == len(config.enabled_sensors):
             raise InputError(problem)

@@ -46,7 +46,7 @@ class EstimateTable:
 def estimate_csv_writer(
     path: str | Path, origin_ns: int = 0, force: bool = False
 ) -> Iterator[Callable[[Backbone], None]]:
-    """Yield a function that appends one time's rows. Without `force`, only an earlier estimate is replaced."""
+    """Yield a function that appends one time's rows. Only an estimate is replaced without `force`."""
     row_format = "%s" + ",%.10g" * (len(COLUMNS) - 1) + "\n"
     with new_file(path, force, CSV_HEADER) as scratch, scratch.open("w", encoding="utf-8") as stream:
 

@@ -27,12 +27,12 @@ def read_recording(
     poses, each with its arclength.
     """
     path = Path(path).expanduser()
-    sources = _sources(config, remap or {})
+    sources = sensor_sources(config, remap or {})
     for source, arclength_m in (references or {}).items():
         if not 0 <= arclength_m <= config.robot.length_m:
             raise InputError(
-                f"The reference '{source}' is at {arclength_m:g} m, off a robot of {config.robot.length_m:g} m. "
-                "Give its arclength in metres from the base."
+                f"The reference '{source}' is at {arclength_m:g} m, off a robot of "
+                f"{config.robot.length_m:g} m. Give its arclength in metres from the base."
             )
     if not config.enabled_sensors:
         raise InputError("The configuration has no enabled sensor to read. Add one, or switch one on.")
@@ -46,8 +46,8 @@ def read_recording(
     return tidy(read_folder(path, config, sources, references or {}))
 
 
-def _sources(config: Config, remap: Mapping[str, str]) -> dict[str, str]:
-    """The remap by sensor name."""
+def sensor_sources(config: Config, remap: Mapping[str, str]) -> dict[str, str]:
+    """A remap with sensors' names as its keys."""
     sources = {}
     for old, new in remap.items():
         names = [name for name in config.sensors if old.strip("/") in (name, config.topic(name).strip("/"))]

@@ -13,6 +13,7 @@ from cr_gp_estimator.geometry.arrays import Array
 EPOCH_S = 1e8  # Stamps beyond three years are dates.
 MAX_DURATION_S = 86_400.0
 
+_ARRIVAL_S = 0.25
 _OVERHANG_S = 1.0
 
 
@@ -43,20 +44,22 @@ class Recording:
         if not stamps_s:
             raise InputError("The recording has no samples of any enabled sensor.")
         first_s, last_s = float(min(s[0] for s in stamps_s)), float(max(s[-1] for s in stamps_s))
-        start_s = first_s if start is None else self._time_s(start)
+        # Sensors come in one by one, and a first estimate from only some of them would be a guess.
+        ready_s = float(max(s[0] for s in stamps_s if s[0] <= first_s + _ARRIVAL_S))
+        start_s = ready_s if start is None else self._time_s(start)
         end_s = last_s if end is None else self._time_s(end)
         if not (start_s < end_s and start_s < last_s and end_s > first_s):
             origin = f" after {self.origin_ns / 1e9:.3f}" if self.origin_ns else ""
             raise InputError(
-                f"There is nothing to estimate from {start_s:g} to {end_s:g} s: the samples run from {first_s:g} to "
-                f"{last_s:g} s{origin}. Choose a --start before --end, inside that range."
+                f"There is nothing to estimate from {start_s:g} to {end_s:g} s: the samples run from "
+                f"{first_s:g} to {last_s:g} s{origin}. Choose a --start before --end, inside that range."
             )
         start_s = first_s if start_s < first_s - _OVERHANG_S else start_s
         end_s = last_s if end_s > last_s + _OVERHANG_S else end_s
         if end_s - start_s > MAX_DURATION_S:
             raise InputError(
-                f"{end_s - start_s:g} s is over the limit of {MAX_DURATION_S:g} s for one run. Choose a part with "
-                "--start and --end, or check that the recording's times are in seconds."
+                f"{end_s - start_s:g} s is over the limit of {MAX_DURATION_S:g} s for one run. "
+                "Choose a part with --start and --end, or check that the recording's times are in seconds."
             )
         return start_s, end_s
 

@@ -27,7 +27,8 @@ def write_bag(
     progress: Callable[[float], None] | None = None,
 ) -> int:
     """Write every sample at its own stamp. Returns how many were left out for lying before time 0."""
-    total = sum(len(rows.stamps_s) for rows in (*recording.samples.values(), *recording.references.values()))
+    total = sum(len(samples.stamps_s) for samples in recording.samples.values())
+    total += sum(len(reference.stamps_s) for reference in recording.references.values())
     base_frame, left_out = config.robot.frame_prefix + config.robot.base_frame, 0
     with bag_writer(path, force) as bag:
         streams = [_sensor_messages(bag, recording, config, name) for name in recording.samples]

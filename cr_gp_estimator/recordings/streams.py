@@ -76,7 +76,7 @@ def _nonempty(streams: Mapping[str, Stream], warnings: list[str]) -> dict[str, S
 
 
 def _sorted(stream: Stream, warnings: list[str]) -> Stream:
-    finite = np.isfinite(stream.values).all(axis=1)
+    finite = np.asarray(np.isfinite(stream.values).all(axis=1))
     if not finite.all():
         warnings.append(
             f"{stream.source}: skipped {np.count_nonzero(~finite)} sample(s) with a missing value or NaN."
@@ -103,9 +103,9 @@ def _near(stream: Stream, busiest: Stream, warnings: list[str]) -> Stream:
     near = (stream.stamps_ns > early_ns - margin_ns) & (stream.stamps_ns < late_ns + margin_ns)
     if not near.all():
         warnings.append(
-            f"{stream.source}: skipped {np.count_nonzero(~near)} of {len(near)} sample(s) stamped far from the rest, "
-            f"such as {stream.stamps_ns[~near][0] / 1e9:.3f} s against {early_ns / 1e9:.3f} s in {busiest.source}. "
-            "Stamp every sensor on one clock and in one unit."
+            f"{stream.source}: skipped {np.count_nonzero(~near)} of {len(near)} sample(s) stamped far from "
+            f"the rest, such as {stream.stamps_ns[~near][0] / 1e9:.3f} s against {early_ns / 1e9:.3f} s in "
+            f"{busiest.source}. Stamp every sensor on one clock and in one unit."
         )
     return stream.rows(near)
 

@@ -58,7 +58,8 @@ class TransformTree:
         if common is None:
             frames = sorted({*self._links, *(link.parent for link in self._links.values())})
             raise InputError(
-                f"TF does not connect '{child}' to '{parent}'. Its frames are: {', '.join(frames) or 'none'}. "
+                f"TF does not connect '{child}' to '{parent}'. "
+                f"Its frames are: {', '.join(frames) or 'none'}. "
                 "Correct 'frame_id' and 'child_frame_id', and record /tf_static as well as /tf."
             )
         branches = [

@@ -111,7 +111,8 @@ def test_humble_s_database_without_definitions_or_hashes_is_read(tmp_path, bag, 
     with closing(sqlite3.connect(copy / "run.db3")) as database:
         database.executescript(
             "DROP TABLE message_definitions; DELETE FROM metadata; UPDATE schema SET schema_version = 3;"
-            "CREATE TABLE old AS SELECT id, name, type, serialization_format, offered_qos_profiles FROM topics;"
+            "CREATE TABLE old AS "
+            "SELECT id, name, type, serialization_format, offered_qos_profiles FROM topics;"
             "DROP TABLE topics; ALTER TABLE old RENAME TO topics;"
         )
     assert_same_recording(read_recording(copy, CONFIG), recording)
@@ -156,7 +157,8 @@ def test_messages_still_in_the_write_ahead_log_of_a_crashed_recorder_are_read(tm
     live = shutil.copytree(bag, tmp_path / "live")
     with closing(sqlite3.connect(live / "run.db3")) as database:
         database.executescript(
-            "CREATE TEMP TABLE late AS SELECT * FROM messages WHERE id > 500; DELETE FROM messages WHERE id > 500;"
+            "CREATE TEMP TABLE late AS SELECT * FROM messages WHERE id > 500;"
+            "DELETE FROM messages WHERE id > 500;"
             "PRAGMA journal_mode = WAL; INSERT INTO messages SELECT * FROM late;"
         )
         crashed = shutil.copytree(live, tmp_path / "crashed")
@@ -255,7 +257,8 @@ def test_start_and_end_are_own_stamps_or_count_from_the_beginning(bag):
     found = read_recording(bag, CONFIG)
     assert found.span(0.5, 1.5) == (0.5, 1.5)
     assert found.span(found.origin_ns / 1e9 + 0.5, None)[0] == pytest.approx(0.5, abs=1e-6)
-    assert found.span(-100, 100) == found.span()
+    assert found.span(-100, 100) == (0.0, found.span()[1])
+    assert found.span()[0] == max(samples.stamps_s[0] for samples in found.samples.values())
     for start, end in [(5, 6), (1, 0.5), (None, -3)]:
         with pytest.raises(InputError, match="samples run from 0 to"):
             found.span(start, end)
