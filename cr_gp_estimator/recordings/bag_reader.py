@@ -128,6 +128,6 @@ class Bag:
             self.warnings.append(f"{self.path} lacks {', '.join(missing)}. Using the files that are there.")
 
     def _warn_of_damage(self, storage: Storage) -> None:
-        warning = f"{storage.path} is cut short or damaged. Using the messages before the damage."
+        warning = f"{storage.path} is cut short or damaged. Using the messages that can be read."
         if warning not in self.warnings:
             self.warnings.append(warning)

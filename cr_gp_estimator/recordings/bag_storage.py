@@ -7,20 +7,20 @@ import shutil
 import sqlite3
 import struct
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from rosbags.rosbag2 import Reader, ReaderError
+from rosbags.rosbag2 import Reader
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings import mcap_salvage, zstd
+from cr_gp_estimator.recordings import mcap_salvage, sqlite_salvage, zstd
 
 RawMessage = tuple[str, int, bytes]  # Topic, the time at which it was recorded in ns, and its CDR bytes.
 
-_SQLITE_MAGIC = b"SQLite format 3\0"
 _TRANSIENT_LOCAL = re.compile(r"durability: (1|transient_local)\b")
 
 
@@ -50,7 +50,7 @@ def open_storage(path: Path, stack: ExitStack) -> Storage:
         is_whole = _decompress(path, copy)
         storage = open_storage(copy, stack)
         return replace(storage, path=path, damaged=storage.damaged or not is_whole)
-    if magic == _SQLITE_MAGIC:
+    if magic == sqlite_salvage.MAGIC:
         return _open_sqlite(path, stack)
     if magic.startswith(mcap_salvage.MAGIC):
         return _open_mcap(path, stack)
@@ -79,7 +79,7 @@ def _salvaged(storage: Storage) -> Storage:
     """Count what can still be read, as no index says."""
     counts: Counter[str] = Counter()
     span_ns: list[int] = []
-    with suppress(sqlite3.DatabaseError, struct.error):
+    with suppress(struct.error):
         for topic, time_ns, _ in storage.read(storage.topics):
             counts[topic] += 1
             span_ns = [min([*span_ns, time_ns]), max([*span_ns, time_ns])]
@@ -90,8 +90,14 @@ def _salvaged(storage: Storage) -> Storage:
 def _open_mcap(path: Path, stack: ExitStack) -> Storage:
     try:
         reader = stack.enter_context(Reader(path))
-    except (ReaderError, struct.error, OSError, TypeError, ValueError, KeyError):
+    except Exception:  # rosbags and its decompressors fail in many ways on a damaged file.
         return _open_unindexed_mcap(path)
+    # Without message indexes, as in the `fastwrite` preset, rosbags misses messages or stops at a late one.
+    chunks = getattr(reader.storage, "chunks", [])
+    if not chunks or sum(sum(chunk.channel_count.values()) for chunk in chunks) != reader.message_count:
+        scanned = _open_unindexed_mcap(path)
+        found = sum(topic.count for topic in scanned.topics.values())
+        return replace(scanned, damaged=found < reader.message_count)
     topics: dict[str, Topic] = {}
     for connection in reader.connections:
         offered = getattr(connection.ext, "offered_qos_profiles", [])
@@ -147,46 +153,62 @@ def _open_unindexed_mcap(path: Path) -> Storage:
 def _open_sqlite(path: Path, stack: ExitStack) -> Storage:
     database = stack.enter_context(closing(_connect(path, stack)))
     try:
-        # Without this, SQLite refuses a file that is shorter than its header says.
-        database.execute("PRAGMA writable_schema = ON")
+        tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+        if not {"topics", "messages"} <= tables:
+            raise InputError(f"{path} is an SQLite database, but not a bag's.")
         rows = database.execute("SELECT * FROM topics").fetchall()
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{path} is not a rosbag2 database, or is damaged beyond use ({error}).") from None
-    definitions: dict[str, str] = {}
-    with suppress(sqlite3.DatabaseError):  # Humble stores none.
-        definitions.update(
-            database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions")
-        )
-    names = {row[0]: row[1] for row in rows}
-    topics = {
-        name: Topic(
-            message_type, 0, bool(_TRANSIENT_LOCAL.search(str(rest))), definitions.get(message_type, "")
-        )
-        for _, name, message_type, *rest in rows
-    }
-
-    def reader(order: str) -> Callable[[Collection[str]], Iterator[RawMessage]]:
-        def read(wanted: Iterable[str]) -> Iterator[RawMessage]:
-            ids = [topic_id for topic_id, name in names.items() if name in wanted]
-            marks = ",".join("?" * len(ids))
-            query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks})"
-            for topic_id, time_ns, data in database.execute(f"{query} ORDER BY {order}", ids):
-                yield names[topic_id], time_ns, data
-
-        return read
-
-    span_ns: list[int] = []
-    try:
-        database.execute("PRAGMA writable_schema = OFF")
+        definitions = {}
+        if "message_definitions" in tables:  # Humble stores none.
+            definitions = {row[1]: row[3] for row in database.execute("SELECT * FROM message_definitions")}
         summary = "SELECT topic_id, COUNT(*), MIN(timestamp), MAX(timestamp) FROM messages GROUP BY topic_id"
-        for topic_id, count, *extremes_ns in database.execute(summary).fetchall():
-            if topic_id in names:
-                add_topic(topics, names[topic_id], Topic("", count))
-                span_ns += extremes_ns
+        summaries = database.execute(summary).fetchall()
     except sqlite3.DatabaseError:
-        database.execute("PRAGMA writable_schema = ON")
-        return _salvaged(Storage(path, topics, reader("id")))
-    return Storage(path, topics, reader("timestamp"), span_ns=[min(span_ns), max(span_ns)] if span_ns else [])
+        return _open_broken_sqlite(path)
+    names, topics = _sqlite_topics(rows, definitions)
+    times_ns: list[int] = []
+    for topic_id, count, *extremes_ns in summaries:
+        if topic_id in names:
+            add_topic(topics, names[topic_id], Topic("", count))
+            times_ns += extremes_ns
+
+    def read(wanted: Collection[str]) -> Iterator[RawMessage]:
+        ids = [topic_id for topic_id, name in names.items() if name in wanted]
+        marks = ",".join("?" * len(ids))
+        query = (
+            f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks}) ORDER BY timestamp"
+        )
+        for topic_id, time_ns, data in database.execute(query, ids):
+            yield names[topic_id], time_ns, data
+
+    return Storage(path, topics, read, span_ns=[min(times_ns), max(times_ns)] if times_ns else [])
+
+
+def _open_broken_sqlite(path: Path) -> Storage:
+    """Salvaged rows do not say which table they are from, but their columns do."""
+    rows, definitions = [], {}
+    for row_id, columns in sqlite_salvage.whole_rows(path):
+        if columns[3:4] == ["cdr"]:
+            rows.append((row_id, *columns[1:]))
+        elif columns[2:3] == ["ros2msg"]:
+            definitions[columns[1]] = columns[3]
+    names, topics = _sqlite_topics(rows, definitions)
+
+    def read(wanted: Collection[str]) -> Iterator[RawMessage]:
+        for _, columns in sqlite_salvage.whole_rows(path):
+            match columns:
+                case [None, int(topic_id), int(time_ns), bytes(data)] if names.get(topic_id, "") in wanted:
+                    yield names[topic_id], time_ns, data
+
+    return _salvaged(Storage(path, topics, read))
+
+
+def _sqlite_topics(rows: list[Any], definitions: dict[str, str]) -> tuple[dict[int, str], dict[str, Topic]]:
+    """Names by id, and topics by name."""
+    topics = {
+        name: Topic(kind, 0, bool(_TRANSIENT_LOCAL.search(str(rest))), definitions.get(kind, ""))
+        for _, name, kind, *rest in rows
+    }
+    return {row[0]: row[1] for row in rows}, topics
 
 
 def _connect(path: Path, stack: ExitStack) -> sqlite3.Connection:

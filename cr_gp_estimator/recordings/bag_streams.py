@@ -114,7 +114,7 @@ class _Collector:
         for frame_id, count in self._other_frames.most_common(3):
             warnings.append(
                 f"{self.topic}: skipped {count} message(s) in the frame '{frame_id}', where "
-                f"'{self._frame_ids[0]}' is expected. If that frame is right, make it the sensor's 'frame_id'."
+                f"'{self._frame_ids[0]}' is expected. If it is right, make it the sensor's 'frame_id'."
             )
         count, size, covariances = len(self._stamps_ns), len(self._model.axes), None
         if self._covariance_rows:

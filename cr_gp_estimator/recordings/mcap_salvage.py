@@ -1,4 +1,4 @@
-"""The records of an MCAP file that has no index, because its recorder never got to write one."""
+"""The records of an MCAP file that has no index, as when its recorder crashed before writing one."""
 
 from __future__ import annotations
 

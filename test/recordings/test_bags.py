@@ -1,12 +1,13 @@
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
-from rosbags.rosbag2 import CompressionMode
+from rosbags.rosbag2 import CompressionMode, StoragePlugin, Writer
 
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.errors import InputError
@@ -151,6 +152,50 @@ def test_a_bag_cut_short_gives_what_is_there_with_a_warning(tmp_path, bag, recor
     assert "cut short" in found.warnings[0]
     assert "metadata.yaml" in found.warnings[1]
     assert list(copy.iterdir()) == [file]
+
+
+def test_a_long_database_cut_short_gives_every_whole_message(tmp_path):
+    # Long enough for a tree of three levels, and with messages that overflow their pages.
+    sizes = np.random.default_rng(0).choice([20, 500, 4070, 9000], 3000).tolist()
+    written = [
+        ("/data", time_ns, time_ns.to_bytes(2, "big") * (size // 2)) for time_ns, size in enumerate(sizes)
+    ]
+    with bag_writer(tmp_path / "bag") as out:
+        for topic, time_ns, data in written:
+            out.write_raw(topic, "std_msgs/msg/String", time_ns, data)
+    file = tmp_path / "bag/bag.db3"
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    with Bag(file) as opened:
+        found = list(opened.messages())
+    assert opened.topics["/data"].count == len(found) == pytest.approx(1500, abs=100)
+    assert found[:-3] == written[: len(found) - 3]
+    assert all(message == written[message[1]] for message in found)
+
+
+def test_an_mcap_file_without_chunks_may_have_messages_out_of_order(tmp_path):
+    def record(opcode, *parts):
+        parts = [struct.pack("<I", len(p)) + p.encode() if isinstance(p, str) else p for p in parts]
+        return struct.pack("<BQ", opcode, sum(map(len, parts))) + b"".join(parts)
+
+    records = [
+        record(1, "ros2", ""),
+        record(3, struct.pack("<H", 1), "std_msgs/msg/Float64", "ros2msg", "float64 data"),
+        record(4, struct.pack("<HH", 1, 1), "/number", "cdr", ""),
+        *(record(5, struct.pack("<HIQQ", 1, 0, t, t), b"\0\1\0\0" + struct.pack("<d", t)) for t in (1, 3, 2)),
+        record(2, bytes(20)),
+    ]
+    (tmp_path / "fast.mcap").write_bytes(b"".join([b"\x89MCAP0\r\n", *records, b"\x89MCAP0\r\n"]))
+    with Bag(tmp_path / "fast.mcap") as opened:
+        assert [opened.decode(topic, data).data for topic, _, data in opened.messages()] == [1.0, 3.0, 2.0]
+    assert opened.warnings == []
+
+
+def test_a_message_type_of_the_user_s_own_is_decoded_from_the_bag_s_definition(tmp_path):
+    with Writer(tmp_path / "bag", version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        topic = writer.add_connection("/wire", "lab/msg/Wire", msgdef="float64 length", rihs01="RIHS01_0")
+        writer.write(topic, 1, b"\0\1\0\0" + struct.pack("<d", 0.25))
+    with Bag(tmp_path / "bag") as opened:
+        assert [opened.decode(topic, data).length for topic, _, data in opened.messages()] == [0.25]
 
 
 def test_messages_still_in_the_write_ahead_log_of_a_crashed_recorder_are_read(tmp_path, bag, recording):
