@@ -1,0 +1,1 @@
+"""Scoring, reports and calibration: what is done with an estimate after the run."""
