@@ -17,9 +17,12 @@ RUN := $(VENV)/bin/python
 PIP := $(RUN) -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard cr_gp_estimator/geometry/_kernels.c)
 
+# The Python of one version, from pyenv or the PATH.
+python_of = $(firstword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python) python$(1))
+
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: env demo test lint bench paper clean
+.PHONY: env demo test lint bench bench-replay paper test-install test-colcon test-humble test-jazzy clean
 .DEFAULT_GOAL := env
 
 env: $(VENV)/.kernels
@@ -38,8 +41,23 @@ lint: $(VENV)/.lint
 bench: env $(VENV)/.bench
 	$(RUN) -m tools.bench $(ARGS)
 
+bench-replay: env
+	$(RUN) -m tools.bench.replay $(ARGS)
+
 paper: env
 	$(RUN) -m tools.paper $(ARGS)
+
+test-install: env
+	$(RUN) -m pytest -m install test/package $(ARGS)
+
+test-colcon: env $(VENV)/.colcon
+	tools/env/colcon_test.sh $(VENV) $(ARGS)
+
+test-humble:
+	$(MAKE) test ROS=humble VENV=.venv-humble PYTHON=$(call python_of,3.10)
+
+test-jazzy:
+	$(MAKE) test ROS=jazzy VENV=.venv-jazzy PYTHON=$(call python_of,3.12)
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info cr_gp_estimator/geometry/*.so
@@ -56,6 +74,6 @@ $(VENV)/.kernels: $(VENV)/.package $(KERNELS)
 	$(RUN) setup.py --quiet build_ext --inplace --force --build-lib $(VENV)/build --build-temp $(VENV)/build
 	@touch $@
 
-$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: tools/env/%.txt | $(VENV)/.package
+$(VENV)/.lint $(VENV)/.bench $(VENV)/.colcon: $(VENV)/.%: tools/env/%.txt | $(VENV)/.package
 	$(PIP) --constraint $(VENV)/constraints.txt --requirement $<
 	@touch $@

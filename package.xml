@@ -34,10 +34,14 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
-  <exec_depend>python3-smbus2-pip</exec_depend>
+  <exec_depend>python3-smbus2</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- Bags only: the live nodes run without it. -->
+  <exec_depend>python3-rosbags-pip</exec_depend>
+
+  <test_depend>python3-catkin-pkg-modules</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 

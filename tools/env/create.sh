@@ -30,6 +30,4 @@ echo "Setting up $venv from $here/$flavour.txt, once."
 grep -E '^(numpy|scipy)==' "$here/$flavour.txt" >"$venv/constraints.txt" || true
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check setuptools --requirement "$here/$flavour.txt" ||
     fail "Could not install $flavour.txt. The ROS 2 wheels are for x86-64 Linux; elsewhere, source ROS 2 first."
-if grep -q '^ros-' "$here/$flavour.txt"; then
-    "$here/add_tf2_msgs.sh" "$venv"
-fi
+"$here/add_tf2_msgs.sh" "$venv"

@@ -1,0 +1,142 @@
+"""Which processes each launch file starts. Free of ROS imports, so `cr-gp demo` needs no launch_ros."""
+
+from __future__ import annotations
+
+import atexit
+import json
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cr_gp_estimator.configuration import Config, load_config
+from cr_gp_estimator.configuration.devices import driven_gyros, driven_trackers
+from cr_gp_estimator.configuration.storage import find_config
+from cr_gp_estimator.devices.emulators.configured import emulated_devices
+from cr_gp_estimator.errors import InputError, suggest
+
+PACKAGE = "cr_gp_estimator"
+SOURCES = ("simulation", "drivers")
+
+_COMMAND = "cr-gp"
+_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/|$))*", re.ASCII)
+_PLAYER_WAIT_S = 60  # The estimator starts beside the player, and may take long on a small computer.
+
+
+@dataclass(frozen=True)
+class Process:
+    """One of the package's executables, as `ros2 run` names it."""
+
+    executable: str
+    namespace: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    remaps: Mapping[str, str] = field(default_factory=dict)
+    arguments: Sequence[str] = ()
+
+    def ros_arguments(self) -> list[str]:
+        """All but the namespace, which launch_ros must be told of so that it can nest it."""
+        # JSON is YAML that keeps text as text, whatever it looks like.
+        pairs = [("-p", f"{k}:={json.dumps(v, ensure_ascii=False)}") for k, v in self.parameters.items()]
+        pairs += [("-r", f"{old}:={new}") for old, new in self.remaps.items()]
+        return [word for pair in pairs for word in pair]
+
+    def command(self) -> list[str]:
+        """The command line that starts it with this Python, without `ros2`."""
+        node = self.executable.removesuffix("_node")
+        module = PACKAGE if self.executable == _COMMAND else f"{PACKAGE}.nodes.{node}"
+        namespace = ["-r", f"__ns:=/{self.namespace.strip('/')}"]
+        return [
+            sys.executable,
+            "-m",
+            module,
+            *self.arguments,
+            "--ros-args",
+            *self.ros_arguments(),
+            *namespace,
+        ]
+
+
+@dataclass(frozen=True)
+class Robot:
+    """What all processes of one robot are told: a configuration, changes to its keys, and a namespace."""
+
+    config_file: str | Path
+    namespace: str = ""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not _NAMESPACE.fullmatch(self.namespace):
+            raise InputError(
+                f"'{self.namespace}' is not a ROS namespace. "
+                "Use words of letters, digits and _ joined by /, none starting with a digit."
+            )
+
+    @cached_property
+    def config(self) -> Config:
+        return load_config(self.config_file, self.overrides)
+
+    @cached_property
+    def config_path(self) -> str:
+        """Checked here, so that a mistake in the file is told once and not by every process."""
+        _ = self.config
+        return str(find_config(self.config_file).absolute())
+
+    def node(self, kind: str, name: str = "", **own: Any) -> Process:
+        parameters = {"config": self.config_path, **self.overrides, **own}
+        return Process(f"{kind}_node", self.namespace, parameters, {"__node": name} if name else {})
+
+
+def robot_processes(
+    robot: Robot, drivers: bool = True, aurora: bool = True, gyros: bool = True, estimator: bool = True
+) -> list[Process]:
+    trackers = driven_trackers(robot.config) if drivers and aurora else {}
+    processes = [
+        robot.node("aurora", f"aurora_{name}" if len(trackers) > 1 else "", tracker=name) for name in trackers
+    ]
+    if drivers and gyros and driven_gyros(robot.config):
+        processes.append(robot.node("gyro"))
+    if estimator:
+        processes.append(robot.node("estimator"))
+    if not processes:
+        raise InputError(
+            "There is nothing to start: the estimator is switched off, and no driver is both switched on "
+            f"and given a 'device' block in {robot.config_path}."
+        )
+    return processes
+
+
+def demo_processes(robot: Robot, source: str = "simulation") -> list[Process]:
+    if source not in SOURCES:
+        raise InputError(f"'{source}' is not a source of the demo. {suggest(source, SOURCES)}")
+    if source == "simulation":
+        return [robot.node("simulator"), robot.node("estimator")]
+    folder = Path(tempfile.mkdtemp(prefix="cr_gp_"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    robot = replace(robot, overrides={**robot.overrides, **emulated_devices(robot.config, folder)})
+    return [robot.node("simulator", drivers=True), robot.node("emulator"), *robot_processes(robot)]
+
+
+def replay_processes(
+    robot: Robot,
+    bag: str,
+    rate: str = "1",
+    start: str = "",
+    end: str = "",
+    remap: str = "",
+    loop: bool = False,
+) -> list[Process]:
+    """The numbers stay text, as launch gives them: `cr-gp play` checks them."""
+    flags = [("config", robot.config_path), ("rate", rate), ("start", start), ("end", end)]
+    flags += [("remap", rule) for rule in remap.split()]
+    flags += [("set", f"{key}={json.dumps(value)}") for key, value in robot.overrides.items()]
+    arguments = ["play", str(Path(bag).expanduser().absolute()), f"--wait={_PLAYER_WAIT_S}"]
+    arguments += [f"--{flag}={value}" for flag, value in flags if value] + ["--loop"] * loop
+    return [
+        robot.node("estimator", use_sim_time=True),
+        Process(_COMMAND, robot.namespace, arguments=arguments),
+    ]

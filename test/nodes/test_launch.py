@@ -1,0 +1,95 @@
+"""The launch files under the real `ros2 launch`. They need a ROS 2 installation and a colcon build."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cr_gp_estimator.configuration import load_config, save_config, updated
+from cr_gp_estimator.devices.emulators.configured import emulated_devices
+from cr_gp_estimator.nodes.demo_world import motion_time_s
+from cr_gp_estimator.simulation import simulate_motion
+from support.ros import RosDomain, stamp_ns
+
+pytest.importorskip("launch_ros", reason="needs launch_ros, which comes only with a ROS 2 installation")
+tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros, which comes only with a ROS 2 installation")
+
+from ament_index_python.packages import get_packages_with_prefixes  # noqa: E402
+from nav_msgs.msg import Path  # noqa: E402
+from rclpy.time import Time  # noqa: E402
+
+# pip registers the package too, but keeps its executables where launch does not look.
+PREFIX = get_packages_with_prefixes().get("cr_gp_estimator", "")
+if not (shutil.which("ros2") and os.access(f"{PREFIX}/lib/cr_gp_estimator/estimator_node", os.X_OK)):
+    pytest.skip("needs the package built with colcon and sourced", allow_module_level=True)
+
+LAUNCH = ["ros2", "launch", "cr_gp_estimator"]
+
+
+def listen_to_tf(ros):
+    buffer = tf2_ros.Buffer()
+    ros.tf_listener = tf2_ros.TransformListener(buffer, ros.node)
+    return buffer
+
+
+def assert_tip_is_true(ros, buffer, prefix=""):
+    frames = (f"{prefix}base", f"{prefix}tip", Time())
+    ros.wait_until(lambda: buffer.can_transform(*frames), "the tip in TF")
+    motion = simulate_motion(load_config("demo"))
+
+    def error_m():
+        tip = buffer.lookup_transform(*frames)
+        truth = motion.pose(motion.length_m, motion_time_s(motion, stamp_ns(tip)))
+        return np.linalg.norm([getattr(tip.transform.translation, axis) for axis in "xyz"] - truth[:3, 3])
+
+    ros.wait_until(lambda: error_m() < 0.003, "the tip within 3 mm of the truth", timeout_s=10)
+
+
+@pytest.mark.parametrize("source", ["simulation", "drivers"])
+def test_demo(source):
+    with RosDomain() as ros:
+        buffer, truths = listen_to_tf(ros), ros.listen(Path, "/left/reference/path")
+        launch = ros.run(
+            [*LAUNCH, "demo.launch.py", f"source:={source}", "namespace:=left", "frame_prefix:=left/"]
+        )
+        assert_tip_is_true(ros, buffer, "left/")
+        assert ros.wait_until(lambda: truths, "the truth")[0].header.frame_id == "left/base"
+        launch.stop_cleanly()
+        assert "process has died" not in launch.log
+
+
+def test_robot_with_drivers_and_estimator_launched_apart(tmp_path):
+    config = load_config("demo")
+    save_config(updated(config, emulated_devices(config, tmp_path)), tmp_path / "robot.yaml")
+    with RosDomain() as ros:
+        buffer = listen_to_tf(ros)
+        ros.start("emulator", {"config": tmp_path / "robot.yaml"})
+        launch = [*LAUNCH, "robot.launch.py", f"config:={tmp_path}/robot.yaml"]
+        halves = [ros.run([*launch, switch]) for switch in ("estimator:=false", "drivers:=false")]
+        assert_tip_is_true(ros, buffer)
+        for half in halves:
+            half.stop_cleanly()
+
+
+def test_replay_ends_with_its_bag(tmp_path):
+    simulate = [sys.executable, "-m", "cr_gp_estimator", "simulate", tmp_path / "bag", "--duration", "3"]
+    subprocess.run(simulate, check=True, capture_output=True)
+    with RosDomain() as ros:
+        paths = ros.listen(Path, "/old/backbone/path")
+        launch = ros.run([*LAUNCH, "replay.launch.py", f"bag:={tmp_path}/bag", "namespace:=old", "start:=1"])
+        ros.wait_until(lambda: not launch.alive, "the end of the launch")
+        assert launch.wait() == 0
+        assert "process has died" not in launch.log
+    assert len(paths) > 10
+    assert all(10**9 <= stamp_ns(path) < 4 * 10**9 for path in paths)
+
+
+def test_a_mistake_is_told_without_a_traceback():
+    with RosDomain() as ros:
+        launch = ros.run([*LAUNCH, "robot.launch.py", "config:=robt"])
+        assert launch.wait() != 0
+        assert "Did you mean 'robot'?" in launch.log
+        assert "Traceback" not in launch.log

@@ -1,0 +1,63 @@
+from types import SimpleNamespace
+
+import pytest
+
+from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.player_playlist import Route, estimator_inputs, every_topic, span_ns
+from cr_gp_estimator.recordings.bag_reader import Bag
+from cr_gp_estimator.recordings.bag_writer import bag_writer
+
+POSE = "geometry_msgs/msg/PoseStamped"
+TOPICS = {
+    "/left/aurora/aurora1/pose": POSE,
+    "/imu": "sensor_msgs/msg/Imu",
+    "/left/reference/tip/pose": POSE,
+    "/left/backbone/path": "nav_msgs/msg/Path",
+    "/clock": "rosgraph_msgs/msg/Clock",
+}
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    path = tmp_path_factory.mktemp("playlist") / "bag"
+    with bag_writer(path) as writer:
+        for topic, kind in TOPICS.items():
+            writer.write(topic, 10**9, writer.new(kind))
+    with Bag(path) as opened:
+        yield opened
+
+
+def test_every_topic_but_the_recorded_clock(bag):
+    assert {route.topic for route in every_topic(bag)} == TOPICS.keys() - {"/clock"}
+    assert every_topic(bag, ["imu", "/imu"]) == [Route("/imu", "/imu")]
+    with pytest.raises(InputError, match=r"(?s)nothing to play on /gyro.*/imu"):
+        every_topic(bag, ["gyro"])
+
+
+def test_the_estimators_inputs_move_to_its_topics_and_old_outputs_stay_behind(bag):
+    assert estimator_inputs(bag, load_config("tdcr"), {"gyro_ee": "/imu"}) == [
+        Route("/left/aurora/aurora1/pose", "aurora/aurora1/pose", awaited=True),
+        Route("/imu", "gyro/gyro_ee/imu", awaited=True),
+        Route("/left/reference/tip/pose", "reference/tip/pose"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("first_s", "flags", "expected_s"),
+    [
+        (5, (None, None), (5, 15)),
+        (5, (7, 9), (7, 9)),
+        (5, (0, 99), (5, 15)),
+        (1_700_000_000, (2, 4), (1_700_000_002, 1_700_000_004)),
+        (1_700_000_000, (1_700_000_003.0, None), (1_700_000_003, 1_700_000_010)),
+    ],
+)
+def test_start_and_end(first_s, flags, expected_s):
+    times = SimpleNamespace(start_ns=first_s * 10**9, end_ns=(first_s + 10) * 10**9)
+    assert span_ns(times, *flags) == tuple(time_s * 10**9 for time_s in expected_s)
+
+
+def test_a_span_outside_the_bag_is_refused(bag):
+    with pytest.raises(InputError, match="runs from 1 to 1 s"):
+        span_ns(bag, 2.0, None)

@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import pytest
+
+from cr_gp_estimator.configuration import load_config, save_config, updated
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.processes import Robot, demo_processes, replay_processes, robot_processes
+
+
+def executables(processes):
+    return [process.executable.removesuffix("_node") for process in processes]
+
+
+@pytest.mark.parametrize(
+    ("switches", "expected"),
+    [
+        ({}, ["aurora", "gyro", "estimator"]),
+        ({"drivers": False}, ["estimator"]),
+        ({"estimator": False}, ["aurora", "gyro"]),
+        ({"estimator": False, "aurora": False}, ["gyro"]),
+        ({"gyros": False}, ["aurora", "estimator"]),
+    ],
+)
+def test_each_part_of_a_robot_can_be_left_to_another_host(switches, expected):
+    assert executables(robot_processes(Robot("robot"), **switches)) == expected
+
+
+def test_sensors_without_a_device_get_no_driver():
+    assert executables(robot_processes(Robot("tdcr"))) == ["estimator"]
+    with pytest.raises(InputError, match="nothing to start"):
+        robot_processes(Robot("tdcr"), estimator=False)
+
+
+def test_two_trackers_get_two_nodes_of_different_names(tmp_path):
+    second = {
+        "trackers.far.device.port": "/second",
+        "sensors.extra": {
+            "type": "pose",
+            "tracker": "far",
+            "arclength_m": 0.1,
+            "noise_std": 1,
+            "device.port": 0,
+        },
+    }
+    save_config(updated(load_config("robot"), second), tmp_path / "two.yaml")
+    drivers = robot_processes(Robot(tmp_path / "two.yaml"), gyros=False, estimator=False)
+    assert {p.remaps["__node"]: p.parameters["tracker"] for p in drivers} == {
+        "aurora_aurora": "aurora",
+        "aurora_far": "far",
+    }
+
+
+def test_the_demo_never_opens_a_real_robots_devices():
+    processes = demo_processes(Robot("robot"), "drivers")
+    assert executables(processes) == ["simulator", "emulator", "aurora", "gyro", "estimator"]
+    for process in processes:
+        overrides = {key: value for key, value in process.parameters.items() if "." in key}
+        config = load_config(process.parameters["config"], overrides)
+        paths = [tracker.device.port for tracker in config.trackers.values()]
+        paths += [sensor.device.bus for sensor in config.sensors.values() if sensor.type == "gyro"]
+        assert len(paths) == 3
+        assert all(Path(path).parent.name.startswith("cr_gp_") for path in paths)
+
+
+def test_a_replay_runs_on_the_bags_clock():
+    estimator, player = replay_processes(
+        Robot("tdcr", "left"), "-bag", start="-1", remap="a:=/b c:=/d", loop=True
+    )
+    assert estimator.parameters["use_sim_time"] is True
+    assert player.namespace == estimator.namespace == "left"
+    assert {str(Path.cwd() / "-bag"), "--start=-1", "--remap=a:=/b", "--remap=c:=/d", "--loop"} <= {
+        *player.arguments
+    }
+
+
+@pytest.mark.parametrize("namespace", ["2nd", "left arm", "a//b", "bräu", "a\n"])
+def test_a_bad_namespace_is_refused(namespace):
+    with pytest.raises(InputError, match="not a ROS namespace"):
+        Robot("tdcr", namespace)
+
+
+def test_a_mistake_in_the_file_is_told_before_anything_starts():
+    with pytest.raises(InputError, match="Did you mean 'nodes'"):
+        demo_processes(Robot("demo", overrides={"robot.node": 5}))

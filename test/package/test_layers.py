@@ -1,0 +1,70 @@
+"""Imports point down the layers, and only nodes/ touches ROS."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.imports import PACKAGE, ROS, imports, sources
+
+# Lowest first. Layers of one rank may not import one another.
+RANKS = [
+    {"errors"},
+    {"files"},
+    {"geometry"},
+    {"configuration"},
+    {"estimation"},
+    {"recordings", "simulation", "devices"},
+    {"analysis"},
+    {"nodes"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+RANK = {layer: rank for rank, layers in enumerate(RANKS) for layer in layers}
+LIVE_NODES = ["estimator", "aurora", "gyro", "emulator", "simulator"]
+
+
+def violations(relative_path, source):
+    layer = Path(relative_path).parts[0].removesuffix(".py")
+    for name in imports(relative_path, source):
+        top, target, *_ = [*name.split("."), ""]
+        if ROS.fullmatch(top) and layer != "nodes":
+            yield f"{relative_path} imports ROS: {name}"
+        # Any other name of the top level is the public API, which stands on the estimator.
+        upward = target != layer and RANK.get(target, RANK["estimation"]) >= RANK[layer]
+        if top == PACKAGE.name and upward and target != "__version__":
+            yield f"{relative_path} imports upward or sideways: {name}"
+
+
+def test_the_package_keeps_to_its_layers():
+    modules = sources()
+    assert {path.parts[0].removesuffix(".py") for path in modules} == set(RANK)
+    assert [breach for path, source in modules.items() for breach in violations(path, source)] == []
+
+
+@pytest.mark.parametrize(
+    ("path", "source"),
+    [
+        ("geometry/a.py", "import cr_gp_estimator.estimation.samples"),
+        ("geometry/a.py", "from cr_gp_estimator import Estimator"),
+        ("devices/a.py", "from cr_gp_estimator import simulation"),
+        ("devices/aurora/a.py", "from ...recordings import layout"),
+        ("analysis/a.py", "def f():\n    from cr_gp_estimator.cli.main import main"),
+        ("cli/a.py", "import rclpy"),
+        ("recordings/a.py", "from nav_msgs.msg import Path"),
+    ],
+)
+def test_a_breach_is_noticed(path, source):
+    assert len(list(violations(path, source))) == 1
+
+
+def test_live_nodes_load_none_of_the_offline_libraries():
+    pytest.importorskip("rclpy", reason="needs ROS 2 (rclpy)")
+    modules = ["processes", *LIVE_NODES, *(f"{name}_node" for name in LIVE_NODES)]
+    script = "".join(f"import cr_gp_estimator.nodes.{name}\n" for name in modules)
+    script += "import sys; print(sorted({'rosbags', 'matplotlib', 'tqdm'} & set(sys.modules)))"
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=PACKAGE.parent, capture_output=True, text=True, check=False
+    )
+    assert result.stdout.strip() == "[]", result.stderr
