@@ -19,6 +19,7 @@ from rosgraph_msgs.msg import Clock
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.runtime import message_class
+from cr_gp_estimator.recordings.layout import OutputMessages
 from cr_gp_estimator.recordings.sensor_messages import SensorMessages
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
@@ -61,6 +62,19 @@ def score(odometry, base_T_true):
     return Score(np.linalg.norm(error[:3]), np.sqrt(covariance[:3, :3].trace()), nees)
 
 
+def _new(type_name):
+    return message_class(type_name)()
+
+
+def subscribe_to_everything(ros, config, depth):
+    """Subscriptions, by topic, that make the node publish every output. No executor serves them."""
+    node = ros.idle_node("subscriber")
+    return {
+        topic: node.create_subscription(message_class(kind), topic, print, depth)
+        for topic, kind in OutputMessages(config, _new, bytes).types.items()
+    }
+
+
 class Sensors:
     """The simulated robot's sensors as publishers. Its motion's time is ROS time less `origin_ns`."""
 
@@ -68,10 +82,7 @@ class Sensors:
         self.origin_ns = origin_ns
         self._config, self._seed, self._simulation = config, seed, {"dropout": False, **simulation}
         self._period = None
-        self.messages = {
-            name: SensorMessages(config, name, lambda kind: message_class(kind)())
-            for name in config.enabled_sensors
-        }
+        self.messages = {name: SensorMessages(config, name, _new) for name in config.enabled_sensors}
         self.publishers = {
             name: ros.advertise(
                 message_class(m.type), m.topic if m.topic[0] == "/" else f"{namespace}/{m.topic}"

@@ -30,7 +30,7 @@ from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
 ROOT = Path(__file__).resolve().parents[2]
-TIMEOUT_S = 60.0  # Only a failing test waits this long.
+TIMEOUT_S = 30.0  # Only a failing test waits this long.
 _DOMAIN_IDS = range(70, 102)
 
 
@@ -67,6 +67,17 @@ class Process:
     @property
     def alive(self):
         return self.popen.poll() is None
+
+    @property
+    def cpu_s(self):
+        """User and system time so far, of all its threads."""
+        fields = Path(f"/proc/{self.popen.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    @property
+    def resident_mb(self):
+        pages = int(Path(f"/proc/{self.popen.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def wait(self):
         return self.popen.wait(TIMEOUT_S)
@@ -119,8 +130,8 @@ class RosDomain:
             signal_handler_options=SignalHandlerOptions.NO,
         )
         self._stack.callback(context.try_shutdown)
-        self.node = rclpy.create_node("probe", context=context, start_parameter_services=False)
-        self._stack.callback(self.node.destroy_node)
+        self._context = context
+        self.node = self.idle_node("probe")
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
         self._stack.callback(self._executor.shutdown)
@@ -128,6 +139,12 @@ class RosDomain:
 
     def __exit__(self, *_):
         self._stack.close()
+
+    def idle_node(self, name):
+        """A node that no executor spins."""
+        node = rclpy.create_node(name, context=self._context, start_parameter_services=False)
+        self._stack.callback(node.destroy_node)
+        return node
 
     def start(self, module, parameters=None, namespace=None, ros_args=(), environment=None):
         """Run `cr_gp_estimator.nodes.<module>` with these parameters."""

@@ -1,0 +1,38 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cr_gp_estimator.estimation.backbone import Backbone
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.recordings.layout_fields import Rows, positive_definite
+from cr_gp_estimator.recordings.layout_markers import _cylinders
+
+
+def test_a_sound_covariance_is_left_alone():
+    covariance = np.diag([1e-10, 1e-6, 1.0])[None]
+    assert (positive_definite(covariance) == covariance).all()
+
+
+def test_a_covariance_broken_by_rounding_is_mended():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    broken = np.array([rotation * [1e6, 1.0, -1e-9] @ rotation.T, np.zeros((3, 3))])
+    mended = positive_definite(broken)
+    assert (np.linalg.eigvalsh(mended) > 0).all() and (mended == mended.swapaxes(1, 2)).all()
+    np.testing.assert_allclose(mended, broken, atol=1e-6)
+
+
+@pytest.mark.parametrize("field", ["base_T_body", "strain", "twist", "covariance"])
+def test_what_is_not_finite_never_reaches_a_message(field):
+    backbone = Backbone(
+        0.0, np.zeros(1), np.eye(4)[None], np.zeros((1, 6)), np.zeros((1, 6)), np.eye(18)[None]
+    )
+    Rows.of(backbone)
+    with pytest.raises(FloatingPointError):
+        Rows.of(replace(backbone, **{field: getattr(backbone, field) * np.nan}))
+
+
+def test_the_tube_can_point_straight_down_and_have_no_length():
+    poses, scales_m = _cylinders(np.array([[0.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 0.0, -1.0]]), 0.1)
+    np.testing.assert_allclose(np.abs(se3.from_xyz_quat(poses)[:, 2, 2]), 1.0)
+    np.testing.assert_allclose(scales_m[:, 2], [1.0, 0.0])

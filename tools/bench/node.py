@@ -1,0 +1,106 @@
+"""The estimator process in real time, with every output subscribed: its CPU share and its latency.
+
+    python -m tools.bench.node [--recording FOLDER --start 8] [--nodes 17] [--duration 20]
+
+A sample's latency runs from its publication to the arrival, in another process, of the first
+`backbone/path` that can have used it. It includes the wait for the next step and both DDS hops.
+"""
+
+import argparse
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))
+
+from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.nodes.estimator_queue import QUEUE_DEPTH, Queue
+from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.recordings.layout import PATH
+from cr_gp_estimator.simulation import simulate_sensors
+from support.live_rig import Sample, Sensors, motion, subscribe_to_everything
+from support.ros import RosDomain, stamp_ns
+
+WARM_UP_S = 2.0
+# A sample sent less than this before a step is counted towards the next, in case it missed the first.
+TRANSPORT_NS = 1_000_000
+
+
+def measure(nodes=17, duration_s=20.0, recording=None, start_s=0.0, config_name="tdcr.yaml", gyro_hz=None):
+    """Play `recording` from `start_s`, or else the simulated robot, and measure after a warm-up."""
+    config = load_config(config_name, {"robot.nodes": nodes})
+    end_s = start_s + WARM_UP_S + duration_s
+    if recording:
+        samples = read_recording(recording, config).samples
+    else:
+        rates_hz = {
+            name: gyro_hz for name, sensor in config.sensors.items() if gyro_hz and sensor.type == "gyro"
+        }
+        samples = simulate_sensors(motion(), config, end_s, rates_hz=rates_hz)
+    schedule = [
+        Sample(name, round(1e9 * (stamp_s - start_s)), value)
+        for name, stream in samples.items()
+        for stamp_s, value in zip(stream.stamps_s, stream.values, strict=True)
+        if start_s <= stamp_s < end_s
+    ]
+    schedule.sort(key=lambda sample: sample.stamp_ns)
+
+    with RosDomain() as ros:
+        for name in ("ROS_PYTHON_CHECK_FIELDS", "OPENBLAS_NUM_THREADS"):  # run it as a user does
+            ros.environment.pop(name, None)
+        process = ros.start("estimator", {"config": config_name, "robot.nodes": nodes})
+        outputs = subscribe_to_everything(ros, config, depth=QUEUE_DEPTH)
+        sensors = Sensors(ros, config)
+        ros.wait_until(lambda: all(ros.node.count_publishers(topic) for topic in outputs), "the outputs")
+        figures = _play(schedule, sensors, config, process, outputs[PATH])
+        process.stop_cleanly()
+    return figures
+
+
+def _play(schedule, sensors, config, process, paths):
+    origin_ns, sent, received, cpu_start = time.time_ns(), [], [], None
+    for sample in schedule:
+        due_ns = origin_ns + sample.stamp_ns
+        time.sleep(max(due_ns - time.time_ns(), 0) / 1e9)
+        sent_ns = time.time_ns()
+        sensors.publish(sample._replace(stamp_ns=due_ns))
+        offset_ns = round(1e9 * config.sensors[sample.sensor].time_offset_s)
+        if sample.stamp_ns >= 1e9 * WARM_UP_S:
+            cpu_start = cpu_start or (process.cpu_s, time.monotonic())
+            sent.append((sent_ns, max(time.time_ns() + TRANSPORT_NS, due_ns + offset_ns)))
+        received += [(stamp_ns(path), arrived_ns) for path, arrived_ns in Queue(paths).take()]
+    cpu_share = (process.cpu_s - cpu_start[0]) / (time.monotonic() - cpu_start[1])
+
+    (sent_ns, usable_ns), (stamps_ns, arrived_ns) = np.array(sent).T, np.array(received).T
+    first = stamps_ns.searchsorted(usable_ns)
+    answered = first < len(stamps_ns)
+    latencies_ms = (arrived_ns[first[answered]] - sent_ns[answered]) / 1e6
+    measured = stamps_ns >= sent_ns[0]
+    return {
+        "cpu_share": cpu_share,
+        "latency_ms_mean": float(latencies_ms.mean()),
+        "latency_ms_p99": float(np.percentile(latencies_ms, 99)),
+        "output_age_ms_mean": float((arrived_ns - stamps_ns)[measured].mean() / 1e6),
+        "output_rate_hz": float(1e9 / np.diff(stamps_ns[measured]).mean()),
+        "resident_mb": process.resident_mb,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--nodes", type=int, default=17)
+    parser.add_argument("--duration", type=float, default=20.0, help="seconds measured, after the warm-up")
+    parser.add_argument("--recording", help="default: the simulated robot")
+    parser.add_argument("--start", type=float, default=0.0, help="where the warm-up starts in the recording")
+    parser.add_argument("--config", default="tdcr.yaml")
+    parser.add_argument("--gyro-hz", type=float, help="rate of the simulated gyros")
+    args = parser.parse_args()
+    figures = measure(args.nodes, args.duration, args.recording, args.start, args.config, args.gyro_hz)
+    print(json.dumps({name: round(figure, 3) for name, figure in figures.items()}))
+
+
+if __name__ == "__main__":
+    main()

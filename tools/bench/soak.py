@@ -1,0 +1,154 @@
+"""The estimator process through a simulated hour of seeded faults: memory, error and NEES must stay flat.
+
+    python -m tools.bench.soak [--minutes 60] [--nodes 5] [--seed 0]
+
+The robot's motion repeats every 20 s. Each cycle has four faults and then a stretch with none, on
+which the tip is scored, so that every cycle is scored on the same motion. The tip's sensor is gone
+for one sixth of the run, and all sensors for another.
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))
+
+from support import live_faults as faults
+from support.live_rig import Rig, motion, subscribe_to_everything, xyz_quat
+from support.ros import RosDomain, stamp_ns
+
+# isort: split
+from std_srvs.srv import Trigger
+
+CYCLE_STEPS, SLOT_STEPS, SLOTS, RECOVERY_STEPS = 600, 90, 4, 15
+MAX_DRIFT, MAX_GROWTH_MB, MAX_RECOVERED_MM, MAX_REACH_LENGTHS = 0.2, 2.0, 10.0, 1.5
+
+TIP_GONE = faults.only(aurora1=faults.silent)
+SAMPLE_FAULTS = {
+    "zero stamps": faults.zero_stamp,
+    "old stamps": faults.shifted(-1.5),
+    "future stamps": faults.only(aurora1=faults.shifted(2.5)),
+    "another clock": faults.shifted(1e7),
+    "NaN": faults.not_a_number,
+    "zero quaternions": faults.only(aurora1=faults.scaled_quaternion(0.0)),
+    "unnormalised quaternions": faults.only(aurora1=faults.scaled_quaternion(-3.0)),
+    "half turns": faults.only(aurora1=faults.half_turned),
+    "millimetres": faults.only(aurora0=faults.millimetres, aurora1=faults.millimetres),
+    "degrees": faults.only(gyro_mid=faults.degrees, gyro_ee=faults.degrees),
+    "flood": faults.only(aurora1=faults.flood),
+    "tip gone": TIP_GONE,
+    "all gone": faults.silent,
+}
+JUMPS_S = {"loop": -20, "seek": 40}  # whole cycles, which keeps the motion in phase
+KINDS = [*SAMPLE_FAULTS, *JUMPS_S, "reset"]
+
+
+class Soak:
+    def __init__(self, rig, seed):
+        self._rig, self._rng, self._deck = rig, np.random.default_rng(seed), []
+        self.cycles = []  # error (m), NEES and memory (MB) of each scored cycle
+        self.recovered_m = {}  # the worst error 0.5 s after each kind of fault
+        self.faults = self.outputs = self.repeated_stamps = 0
+        self.reach_m = 0.0
+        self._last_ns = 0
+
+    def cycle(self):
+        for _ in range(SLOTS):
+            self._deck = self._deck or self._rng.permutation(KINDS).tolist()
+            kind, steps = self._deck.pop(), int(self._rng.integers(5, 60))
+            if kind == "reset":
+                self._rig.ros.call(Trigger, self._rig.reset_service)
+            elif kind in JUMPS_S:
+                self._rig.now_ns += JUMPS_S[kind] * 10**9
+                self._last_ns = 0
+            steps = steps if kind in SAMPLE_FAULTS else 0
+            self._run(steps, SAMPLE_FAULTS.get(kind))
+            self._recover(kind)
+            self._run(SLOT_STEPS - steps - RECOVERY_STEPS)
+        scores = self._run(CYCLE_STEPS - SLOTS * SLOT_STEPS)
+        error_m, _, nees = np.mean(scores, axis=0)
+        self.cycles.append((error_m, nees, self._rig.process.resident_mb))
+
+    def outage(self, kind, cycles):
+        self._run(cycles * CYCLE_STEPS - RECOVERY_STEPS, SAMPLE_FAULTS[kind])
+        self._recover(f"{kind} for long")
+
+    def _recover(self, kind):
+        self.faults += 1
+        self._run(RECOVERY_STEPS - 1)
+        self.recovered_m[kind] = max(self._rig.step().error_m, self.recovered_m.get(kind, 0.0))
+
+    def _run(self, steps, fault=None):
+        scores = []
+        for _ in range(steps):
+            scores.append(self._rig.try_step(fault, patience_s=0.5))  # scoring checks that it is well formed
+            while self._rig.outputs:
+                output = self._rig.outputs.popleft()
+                self.outputs += 1
+                self.repeated_stamps += stamp_ns(output) <= self._last_ns
+                self._last_ns = stamp_ns(output)
+                self.reach_m = max(self.reach_m, np.linalg.norm(xyz_quat(output.pose.pose)[:3]))
+        return [score for score in scores if score]
+
+
+def measure(cycles=180, nodes=5, seed=0):
+    with RosDomain() as ros:
+        rig = Rig(ros, {"robot.nodes": nodes}, seed=seed, environment={"ROS_PYTHON_CHECK_FIELDS": "0"})
+        subscribe_to_everything(ros, rig.config, depth=1)
+        rig.resume()
+        soak, outage = Soak(rig, seed), cycles // 6
+        scored = cycles - 2 * outage
+        for index in range(scored):
+            soak.cycle()
+            if outage and index in (scored // 3, scored // 2):
+                soak.outage("tip gone" if index == scored // 3 else "all gone", outage)
+        rig.process.stop_cleanly()
+
+    quarter = max(scored // 4, 1)
+    first, last = np.array(soak.cycles[:quarter]), np.array(soak.cycles[-quarter:])
+    return {
+        "outputs": soak.outputs,
+        "faults": soak.faults,
+        "repeated_stamps": soak.repeated_stamps,
+        "reach_lengths": soak.reach_m / motion().length_m,
+        "tip_mm": [1e3 * first[:, 0].mean(), 1e3 * last[:, 0].mean()],
+        "nees": [first[:, 1].mean(), last[:, 1].mean()],
+        "resident_mb": [first[-1, 2], last[-1, 2]],
+        "recovered_mm": {kind: 1e3 * error_m for kind, error_m in sorted(soak.recovered_m.items())},
+    }
+
+
+def failures(figures):
+    """Pairs of figures are of the first and the last quarter of the run."""
+    checks = {
+        "a stamp was repeated": figures["repeated_stamps"] == 0,
+        "the tip left the robot's reach": figures["reach_lengths"] < MAX_REACH_LENGTHS,
+        "memory grew": figures["resident_mb"][1] - figures["resident_mb"][0] < MAX_GROWTH_MB,
+        **{
+            f"{name} drifted": abs(figures[name][1] / figures[name][0] - 1) < MAX_DRIFT
+            for name in ("tip_mm", "nees")
+        },
+        **{
+            f"slow to recover from {kind}": mm < MAX_RECOVERED_MM
+            for kind, mm in figures["recovered_mm"].items()
+        },
+    }
+    return [failure for failure, passed in checks.items() if not passed]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--minutes", type=int, default=60)
+    parser.add_argument("--nodes", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    figures = measure(3 * args.minutes, args.nodes, args.seed)
+    print(json.dumps({**figures, "failures": failures(figures)}, indent=2))
+    return 1 if failures(figures) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
