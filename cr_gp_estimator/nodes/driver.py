@@ -16,9 +16,10 @@ DIAGNOSTICS_PERIOD_S = 0.5
 
 class DriverNode(ConfiguredNode):
     def __init__(self, name: str, own: Mapping[str, Any] | None = None) -> None:
-        super().__init__(name, own)
+        # First, as rclpy destroys even a node whose constructor refused its configuration.
         self.timebase = Timebase()
         self._running: dict[threading.Thread, Supervisor[Any]] = {}
+        super().__init__(name, own)
         self._diagnostics = Diagnostics(self)
         steady_timer(self, DIAGNOSTICS_PERIOD_S, self._report)
 

@@ -25,6 +25,7 @@ class EmulatorNode(ConfiguredNode):
     """Its own parameters are the fields of `Faults`, and the simulation's `seed`."""
 
     def __init__(self) -> None:
+        self._servers: list[Server] = []  # rclpy destroys even a node whose constructor failed.
         super().__init__("emulator", own={**asdict(Faults()), "seed": 0})
         for key, (lowest, highest) in {**FAULT_LIMITS, "seed": (0, 2**32)}.items():
             if not lowest <= self.own[key] <= highest:

@@ -188,10 +188,12 @@ def constant(*rate_rad_s):
 class GyroRig(Rig):
     """Stands in for the I2C adapter, with its time on the wire."""
 
-    def __init__(self, source, faults=None, *, bus_hz=400e3, trimmed=True, **device):
+    def __init__(self, source, faults=None, *, bus_hz=400e3, trimmed=True, seed=0, **device):
         super().__init__()
         self.sampled_s = []
-        self.chip = GyroEmulator(lambda times_s: self._sample(source, times_s), faults, trimmed=trimmed)
+        self.chip = GyroEmulator(
+            lambda times_s: self._sample(source, times_s), faults, trimmed=trimmed, seed=seed
+        )
         self.read_sizes, self.writes = set(), []
         self._byte_s = 9 / bus_hz
         device = SensorDevice(bus="/emulated/i2c", **{"bias_s": 0.0, **device})

@@ -33,12 +33,14 @@ def _mdps_per_count(ctrl2_g: int) -> float:
 class GyroEmulator:
     """Owns no clock: every transfer says what time it is. The accelerometer is left out."""
 
-    def __init__(self, source: RateSource, faults: Faults | None = None, *, trimmed: bool = True) -> None:
+    def __init__(
+        self, source: RateSource, faults: Faults | None = None, *, trimmed: bool = True, seed: int = 0
+    ) -> None:
         """`trimmed`: INTERNAL_FREQ_FINE tells the clock error to its nearest step; otherwise it reads 0."""
         self.faults = faults or Faults()
         self._source = source
         self._trim = max(-128, min(127, round(self.faults.clock_error / 0.0015))) if trimmed else 0
-        self._rng = random.Random(0)
+        self._rng = random.Random(seed)
         self.power_on(0.0)
 
     def power_on(self, now_s: float) -> None:

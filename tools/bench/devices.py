@@ -1,0 +1,85 @@
+"""Measure the drivers against the emulators: the error of their stamps, and recovery after a replug.
+
+    python -m tools.bench.devices [stamps | recovery]
+
+`stamps` runs in virtual time and gives the same figures anywhere. `recovery` needs ROS 2.
+"""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))  # For the tests' rigs.
+
+from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
+from cr_gp_estimator.devices.emulators.faults import Faults
+from support.devices import AuroraRig, moving, numbered_gyro
+
+RUNS = 40
+RUN_S = 30.0
+SINCE_S = (0.0, 0.5, 2.0, 5.0)
+LATENCY_S = 0.012
+OUTAGES_S = (1.0, 1.7, 2.9, 4.3, 13.1)
+
+
+def _aurora(**device: Any) -> Callable[[Faults, int], Any]:
+    sensors = {"tip": {"port": 0}, "base": {"port": 1}}
+    return lambda faults, seed: AuroraRig(
+        sensors, [EmulatedTool(port, [moving()]) for port in range(2)], faults, seed=seed, **device
+    )
+
+
+def stamps() -> None:
+    rigs = {
+        "Aurora, 2 tools, 40 Hz, 115200 baud": _aurora(),
+        "Aurora, 2 tools, 66 Hz, 921600 baud": _aurora(fast_mode=True, baud=921600),
+        "Aurora, 2 tools, 66 Hz, 115200 baud": _aurora(fast_mode=True),
+        "Gyro, 104 Hz": lambda faults, seed: numbered_gyro(faults, seed=seed),
+    }
+    print(f"Largest stamp error in ms, latency aside, of {RUNS} runs of {RUN_S:g} s")
+    print(f"{'clock error ±5 %, jitter 0-10 ms':38}" + "".join(f"{f'from {s:g} s':>12}" for s in SINCE_S))
+    for name, make in rigs.items():
+        worst_s = np.zeros(len(SINCE_S))
+        for seed in range(RUNS):
+            rig = make(Faults(0.05 * (-1) ** seed, LATENCY_S, jitter_s=0.01), seed)
+            rig.run(RUN_S)
+            errors_s = [rig.stamp_errors_s(start_s=rig.readings[0].time_s + since_s) for since_s in SINCE_S]
+            worst_s = np.maximum(worst_s, [np.abs(errors - LATENCY_S).max() for errors in errors_s])
+        print(f"{name:38}" + "".join(f"{1e3 * error_s:12.2f}" for error_s in worst_s), flush=True)
+
+
+def recovery() -> None:
+    from support.device_chain import DeviceChain
+    from support.ros import RosDomain
+
+    print(f"Seconds from replug until the estimate is back, after outages of {OUTAGES_S} s")
+    with RosDomain() as ros, tempfile.TemporaryDirectory() as folder:
+        chain = DeviceChain(ros, Path(folder), clock_error=0.05, jitter_s=0.002)
+        for kind in ("trackers", "gyros"):
+            times_s = []
+            for outage_s in OUTAGES_S:
+                chain.unplug(kind, outage_s)
+                times_s.append(chain.replug(kind))
+            print(f"{kind:10}" + "".join(f"{time_s:8.2f}" for time_s in times_s), flush=True)
+        for process in chain.processes:
+            process.stop_cleanly()
+
+
+def main() -> None:
+    parts = {"stamps": stamps, "recovery": recovery}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", nargs="?", choices=parts, help="both by default")
+    part = parser.parse_args().part
+    for name in [part] if part else parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
