@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from ament_index_python import has_resource
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.files import shipped_path
 from cr_gp_estimator.nodes.processes import PACKAGE, Process, Robot
 
@@ -41,8 +43,9 @@ def describe(processes: Callable[..., list[Process]], *own: DeclareLaunchArgumen
         robot = Robot(
             values.pop("config"), values.pop("namespace"), {"robot.frame_prefix": prefix} if prefix else {}
         )
-        nodes = [_node(process) for process in processes(robot, **values)]
-        return [*nodes, _rviz(robot)] if rviz else nodes
+        listed = processes(robot, **values)
+        use_sim_time = any(process.parameters.get("use_sim_time") for process in listed)
+        return [*map(_node, listed), *([_rviz(robot, use_sim_time)] if rviz else [])]
 
     return LaunchDescription([*arguments, OpaqueFunction(function=actions)])
 
@@ -71,11 +74,15 @@ def _end_launch(event: Any, context: LaunchContext) -> Shutdown | None:
     return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
 
 
-def _rviz(robot: Robot) -> Node:
+def _rviz(robot: Robot, use_sim_time: bool) -> Node:
+    # launch would find out only after starting the other nodes, and leave them running.
+    if not has_resource("packages", "rviz2"):
+        raise InputError("RViz is not installed. Install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true.")
     frames = robot.config.robot
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=robot.namespace or None,
         arguments=["-d", str(shipped_path("estimator.rviz")), "-f", frames.frame_prefix + frames.base_frame],
+        parameters=[{"use_sim_time": use_sim_time}],
     )

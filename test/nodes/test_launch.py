@@ -93,3 +93,33 @@ def test_a_mistake_is_told_without_a_traceback():
         assert launch.wait() != 0
         assert "Did you mean 'robot'?" in launch.log
         assert "Traceback" not in launch.log
+
+
+def test_rviz_is_given_the_namespace_and_the_prefixed_base_frame(tmp_path):
+    """A script that prints its arguments stands in for RViz, which needs a screen."""
+    for name, text in [
+        ("share/ament_index/resource_index/packages", ""),
+        ("lib/rviz2", 'echo "$@" >"$0.txt"'),
+    ]:
+        (tmp_path / name).mkdir(parents=True)
+        (tmp_path / name / "rviz2").write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name / "rviz2").chmod(0o755)
+    told = tmp_path / "lib/rviz2/rviz2.txt"
+    with RosDomain() as ros:
+        launch = ros.run(
+            [*LAUNCH, "demo.launch.py", "rviz:=true", "namespace:=left", "frame_prefix:=left_"],
+            {"AMENT_PREFIX_PATH": f"{tmp_path}:{os.environ['AMENT_PREFIX_PATH']}"},
+        )
+        ros.wait_until(lambda: "estimating" in launch.log and told.exists(), "the estimator to outlive RViz")
+        launch.stop_cleanly()
+    assert "/config/estimator.rviz -f left_base --ros-args -r __ns:=/left " in told.read_text()
+
+
+@pytest.mark.skipif("rviz2" in get_packages_with_prefixes(), reason="needs a ROS 2 without RViz")
+def test_nothing_starts_when_rviz_is_missing():
+    with RosDomain() as ros:
+        launch = ros.run([*LAUNCH, "demo.launch.py", "rviz:=true"])
+        assert launch.wait() != 0
+        assert "RViz is not installed" in launch.log
+        with pytest.raises(ProcessLookupError):
+            os.killpg(launch.popen.pid, 0)

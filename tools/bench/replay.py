@@ -1,4 +1,4 @@
-"""Measure the whole chain over DDS: a real recording through the nodes, and the demo with and without drivers.
+"""Measure the whole chain over DDS: a real recording through the nodes, and both kinds of demo.
 
     python -m tools.bench.replay [bag | demo] [--config FILE]
 
