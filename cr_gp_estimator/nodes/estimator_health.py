@@ -8,7 +8,13 @@ from rclpy.node import Node
 from cr_gp_estimator.estimation.status import ADVICE, Status
 from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
 
-_LIGHTEN = "Lower 'robot.nodes', 'window.length_s' or 'window.rate_hz', or free a core."
+_NO_CLOCK = "use_sim_time is set but /clock is silent. Play the bag with --clock, or unset use_sim_time."
+_MANY_CLOCKS = "/clock has several publishers. Stop all players and simulators but one."
+_PAUSED = "/clock stands still: the bag is paused or has ended."
+_WAITING = "Waiting for a first usable sample. See each sensor's status."
+_STALE = "The output is stale: no recent sample could be used. See each sensor's status."
+_LIGHTEN = "If that recurs, lower 'robot.nodes', 'window.length_s' or 'window.rate_hz', or free a core."
+_TOLERATED_SKIPS = 0.2  # of the steps made
 
 
 @dataclass
@@ -18,6 +24,7 @@ class Interval:
     elapsed_s: float = 0.0  # on the ROS clock, jumps aside
     steps_s: list[float] = field(default_factory=list)
     latencies_s: list[float] = field(default_factory=list)
+    overruns: int = 0
     skipped: int = 0
     restarts: dict[str, str] = field(default_factory=dict)  # advice, by reason
 
@@ -26,13 +33,21 @@ class EstimateHealth:
     def __init__(self, node: Node, period_s: float) -> None:
         self._node, self._period_s = node, period_s
         self.interval = Interval()
-        self.stale: bool | None = None  # None while there is no estimate
+        self._stale: bool | None = None  # None while there is no estimate
         self._overruns = self._skipped = 0
         self._restarts: Counter[str] = Counter()
         self._estimator_restarts: Counter[str] = Counter()
 
+    def stepped(self, duration_s: float, stale: bool | None) -> None:
+        """`stale` is None after a step that gave no estimate."""
+        self.interval.steps_s.append(duration_s)
+        # A first estimate takes many iterations, which says nothing about the steps to come.
+        self.interval.overruns += duration_s > self._period_s and self._stale is not None
+        self._stale = stale
+
     def restarted(self, reason: str, advice: str = "") -> None:
         """Count a restart that the node made. With `advice` it is a fault."""
+        self._stale = None
         self._restarts[reason] += 1
         if advice:
             self.interval.restarts[reason] = advice
@@ -41,8 +56,10 @@ class EstimateHealth:
         interval, self.interval = self.interval, Interval()
         faults = [(WARN, advice) for advice in interval.restarts.values()]
         faults += [(WARN, ADVICE[reason]) for reason in Counter(status.restarts) - self._estimator_restarts]
-        self._estimator_restarts = Counter(status.restarts)
         faults += self._output_faults(interval) + self._timing_faults(interval)
+        self._estimator_restarts = Counter(status.restarts)
+        self._overruns += interval.overruns
+        self._skipped += interval.skipped
 
         steps_ms = [1e3 * step_s for step_s in interval.steps_s] or [0.0]
         restarts = self._restarts + self._estimator_restarts
@@ -54,7 +71,7 @@ class EstimateHealth:
             "overruns": self._overruns,
             "skipped_steps": self._skipped,
             "iterations": status.iterations,
-            "stale": self.stale is not False,
+            "stale": self._stale is not False,
             "restarts": sum(restarts.values()),
             **{f"restarts.{reason}": count for reason, count in sorted(restarts.items())},
         }
@@ -64,27 +81,20 @@ class EstimateHealth:
     def _output_faults(self, interval: Interval) -> list[tuple[int, str]]:
         clock = self._node.get_clock()
         if clock.now().nanoseconds == 0:
-            return [
-                (STALE, "use_sim_time is set but /clock is silent. Play the bag with --clock, or unset it.")
-            ]
+            return [(STALE, _NO_CLOCK)]
         if clock.ros_time_is_active and self._node.count_publishers("/clock") > 1:
-            return [(ERROR, "/clock has several publishers. Stop all players and simulators but one.")]
+            return [(ERROR, _MANY_CLOCKS)]
         if clock.ros_time_is_active and not interval.steps_s:
-            return [(STALE, "/clock stands still: the bag is paused or has ended.")]
-        if self.stale is None:
-            return [(STALE, "waiting for a first usable sample. See each sensor's status.")]
-        if self.stale:
-            return [(STALE, "the output is stale: no recent sample could be used. See each sensor's status.")]
-        return []
+            return [(STALE, _PAUSED)]
+        if self._stale is None:
+            return [(STALE, _WAITING)]
+        return [(STALE, _STALE)] if self._stale else []
 
     def _timing_faults(self, interval: Interval) -> list[tuple[int, str]]:
-        overruns = sum(step_s > self._period_s for step_s in interval.steps_s)
-        self._overruns += overruns
-        self._skipped += interval.skipped
-        if overruns:
+        if interval.overruns:
             took = f"{1e3 * max(interval.steps_s):.0f} ms of its {1e3 * self._period_s:.0f}"
-            return [(WARN, f"a step overran, taking {took}; the next starts from the present. {_LIGHTEN}")]
-        if interval.skipped > 0.1 * len(interval.steps_s):
+            return [(WARN, f"A step overran, taking {took}; the next started from the present. {_LIGHTEN}")]
+        if interval.skipped > max(_TOLERATED_SKIPS * len(interval.steps_s), 2):
             if self._node.get_clock().ros_time_is_active:
                 cause = "/clock ticks too coarsely or runs too fast. Raise its rate, or play the bag slower."
             else:

@@ -1,7 +1,7 @@
 """The estimator node: steps the estimator on the ROS clock and hands each snapshot on."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -17,10 +17,11 @@ from cr_gp_estimator.nodes.publisher import Snapshot
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
 _REPORT_PERIOD_S = 1.0
+_SAME_STAMP_NS = 1000
 
 
 class EstimatorNode(ConfiguredNode):
-    _intake: Intake
+    _polled: Sequence[Any] = ()
 
     def __init__(self) -> None:
         super().__init__("estimator")
@@ -30,13 +31,15 @@ class EstimatorNode(ConfiguredNode):
         self._estimator = Estimator(config)
         self._step_clock = StepClock(self._period_s)
         self._intake = Intake(self, config, self._estimator, self._step_clock)
+        self._polled = [queue.subscription for source in self._intake.sources for queue in source.queues]
         self._time_s = 0.0
         self._published_ns = 0
 
         self._health = EstimateHealth(self, self._period_s)
         self._sensor_health = {
-            name: SensorHealth(name, self._intake, config.window.stale_after_s)
-            for name in config.enabled_sensors
+            name: SensorHealth(name, source, self._intake.tallies[name], config.window.stale_after_s)
+            for source in self._intake.sources
+            for name in source.sensors
         }
         self._diagnostics = Diagnostics(self)
         if warning := blas_warning(config):
@@ -53,8 +56,7 @@ class EstimatorNode(ConfiguredNode):
     @property
     def subscriptions(self) -> Iterator[Any]:
         """What the executor serves. The sensors' subscriptions are left out: each step empties them."""
-        hidden = self._intake.subscriptions if hasattr(self, "_intake") else ()
-        return (subscription for subscription in super().subscriptions if subscription not in hidden)
+        return (subscription for subscription in super().subscriptions if subscription not in self._polled)
 
     def _start_stepping(self) -> None:
         self._simulated = self.get_clock().ros_time_is_active
@@ -76,31 +78,32 @@ class EstimatorNode(ConfiguredNode):
             interval.elapsed_s += tick.time_s - self._time_s
             interval.skipped += tick.skipped
         self._time_s = tick.time_s
+        stale = None
         try:
-            self._step(now_ns)
+            stale = self._step(now_ns)
         except Exception as error:  # whatever one step meets, the robot needs the next
             self._restart(
-                "error", f"a step raised {error!r}, so the estimate restarted. Check any plug-in sensor."
+                "error", f"A step raised {error!r}, so the estimate restarted. Check any plug-in sensor."
             )
-        interval.steps_s.append(time.perf_counter() - started_s)
+        self._health.stepped(time.perf_counter() - started_s, stale)
 
-    def _step(self, now_ns: int) -> None:
+    def _step(self, now_ns: int) -> bool | None:
+        """Returns whether the estimate is stale, or None if there is none."""
         arrived_ns = self._intake.feed(now_ns)
         estimate = self._estimator.step(self._time_s)
-        self._health.stale = None if estimate is None else bool(estimate.stale)
         if estimate is None:
-            return
+            return None
         time_s = max(estimate.time_s - self.config.window.lag_s, float(estimate.times_s[0]))
         stamp_ns = now_ns - round(1e9 * (self._time_s - time_s))
-        # Until the window has grown to the lag, its oldest slice stays the same.
-        if stamp_ns <= self._published_ns + 1000:
-            return
-        self._published_ns = stamp_ns
-        snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors())
-        for consume in self.consumers:
-            consume(snapshot)
-        if arrived_ns is not None:
-            self._health.interval.latencies_s.append((time.time_ns() - arrived_ns) / 1e9)
+        # With a lag and uneven steps, two in a row can fall back on the same oldest slice.
+        if stamp_ns > self._published_ns + _SAME_STAMP_NS:
+            self._published_ns = stamp_ns
+            snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors())
+            for consume in self.consumers:
+                consume(snapshot)
+            if arrived_ns is not None:
+                self._health.interval.latencies_s.append((time.time_ns() - arrived_ns) / 1e9)
+        return bool(estimate.stale)
 
     def _silent_sensors(self) -> frozenset[str]:
         oldest_s = self._time_s - self.config.window.stale_after_s
@@ -118,7 +121,7 @@ class EstimatorNode(ConfiguredNode):
         direction = "forward" if jump_s > 0 else "back"
         self._restart(
             "clock_jump",
-            f"the clock jumped {direction} {abs(jump_s):.4g} s, so the estimate restarted: {cause}.",
+            f"The clock jumped {direction} {abs(jump_s):.4g} s, so the estimate restarted: {cause}.",
         )
         self._intake.forget()
         self._published_ns = 0

@@ -5,27 +5,31 @@ from typing import Any
 
 from rclpy.node import Node
 
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.estimator_queue import SENSOR_QOS, Queue
 from cr_gp_estimator.nodes.runtime import message_class
+from cr_gp_estimator.recordings.layout_names import output_types
 
 _MAX_SUGGESTIONS = 6
 
 
 class TopicSource:
-    def __init__(
-        self, node: Node, sensor: str, topic: str, type_name: str, accepted_types: tuple[str, ...]
-    ) -> None:
-        self._node, self._sensor = node, sensor
-        self._type_name, self._accepted_types = type_name, accepted_types
-        kind = message_class(type_name)
+    def __init__(self, node: Node, config: Config, sensor: str, accepted_types: tuple[str, ...]) -> None:
+        self._node, self._sensor, self._accepted_types = node, sensor, accepted_types
+        self._type_name = config.sensors[sensor].message_type or accepted_types[0]
+        kind, topic = message_class(self._type_name), config.topic(sensor)
         if not hasattr(kind, "header"):
-            raise InputError(f"'sensors.{sensor}': {type_name} has no header. Use a stamped message type.")
-        for other in node.subscriptions:
-            if other.topic_name == node.resolve_topic_name(topic) and other.msg_type is not kind:
-                raise InputError(
-                    f"'sensors.{sensor}': '{topic}' already has another type. Give it its own topic."
-                )
+            raise InputError(
+                f"'sensors.{sensor}': {self._type_name} has no header. Use a stamped message type."
+            )
+        taken = [node.resolve_topic_name(output) for output in output_types(config)]
+        taken += [other.topic_name for other in node.subscriptions if other.msg_type is not kind]
+        if node.resolve_topic_name(topic) in taken:
+            raise InputError(
+                f"'sensors.{sensor}.topic' is '{topic}', which is an output or has another type. "
+                "Give the sensor its own topic."
+            )
         self.sensors = (sensor,)
         self.queues = (Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS)),)
 
@@ -50,7 +54,7 @@ class TopicSource:
             else:
                 remedy = f"Correct '{key}.topic' or '{key}.type'."
             return f"{topic} carries {other}, not {self._type_name}. {remedy}"
-        return f"nothing publishes {topic}. Start its driver, or correct '{key}.topic'.{self._candidates()}"
+        return f"Nothing publishes {topic}. Start its driver, or correct '{key}.topic'.{self._candidates()}"
 
     def _candidates(self) -> str:
         topics = [

@@ -12,7 +12,8 @@ from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.nodes.diagnostics import OK, WARN, Diagnostics, Report
 from cr_gp_estimator.nodes.runtime import message_class, steady_timer
 from cr_gp_estimator.nodes.transforms import Broadcaster
-from cr_gp_estimator.recordings.layout import TF, OutputMessages
+from cr_gp_estimator.recordings.layout import OutputMessages
+from cr_gp_estimator.recordings.layout_names import TF
 
 _DEPTH = 10
 _REPORT_PERIOD_S = 1.0

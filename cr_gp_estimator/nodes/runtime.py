@@ -1,5 +1,6 @@
 """The life of a node process: reading its configuration, spinning, and shutting down."""
 
+import gc
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
@@ -98,6 +99,7 @@ def run(build: Callable[[], Sequence[Node]]) -> int:
     try:
         _init_ros()
         nodes = build()
+        gc.freeze()  # or a full collection would stall a callback to walk everything imported
         _spin(nodes)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

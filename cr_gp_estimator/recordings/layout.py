@@ -1,4 +1,4 @@
-"""The output topics and their messages, for the live publisher and the bag writer alike.
+"""The output messages, for the live publisher and the bag writer alike.
 
 Messages are made by the caller's factory and only assigned to, so rclpy's and rosbags' both fit.
 They are made once and refilled, which costs a third of making them anew.
@@ -24,32 +24,22 @@ from cr_gp_estimator.recordings.layout_fields import (
     set_xyz,
 )
 from cr_gp_estimator.recordings.layout_markers import Markers
+from cr_gp_estimator.recordings.layout_names import (
+    MARKERS,
+    PATH,
+    STATE,
+    TF,
+    check_frames,
+    frame_ids,
+    output_types,
+    tracker_frame_ids,
+)
 from cr_gp_estimator.recordings.layout_state import StateCloud
 
 if TYPE_CHECKING:
     from cr_gp_estimator.estimation.estimate import Estimate
 
-TF = "/tf"
-PATH = "backbone/path"
-STATE = "backbone/state"
-MARKERS = "backbone/markers"
-
 _TRANSFORM = "geometry_msgs/msg/TransformStamped"
-
-
-def frame_ids(config: Config) -> list[str]:
-    """The moving frames: the named ones, then one for each backbone sample."""
-    names = [*config.frames, *(f"backbone_{index}" for index in range(config.outputs.samples))]
-    return [config.robot.frame_prefix + name for name in names]
-
-
-def tracker_frame_ids(config: Config, moving: bool) -> dict[str, str]:
-    """The frames of the trackers that a reference sensor locates (`moving`), or of the others."""
-    return {
-        name: config.robot.frame_prefix + config.tracker_frame(name)
-        for name, tracker in config.trackers.items()
-        if bool(tracker.reference_sensor) == moving and config.tracker_frame(name) != config.robot.base_frame
-    }
 
 
 class OutputMessages:
@@ -60,7 +50,9 @@ class OutputMessages:
     """
 
     def __init__(self, config: Config, new: Factory, pack_bytes: Callable[[bytes], Any]) -> None:
+        check_frames(config)
         self._config, self._new = config, new
+        self.types = output_types(config)
         robot, count = config.robot, config.outputs.samples
         self._base_frame = robot.frame_prefix + robot.base_frame
 
@@ -93,14 +85,6 @@ class OutputMessages:
         }
         self._state = StateCloud(self._header, count, new, pack_bytes)
         self._markers = Markers(self._header, config, new)
-
-        self.types = {
-            **dict.fromkeys(self._odometry, "nav_msgs/msg/Odometry"),
-            TF: "tf2_msgs/msg/TFMessage",
-            PATH: "nav_msgs/msg/Path",
-            STATE: "sensor_msgs/msg/PointCloud2",
-            MARKERS: "visualization_msgs/msg/MarkerArray",
-        }
 
     def fill(
         self,

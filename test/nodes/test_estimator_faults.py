@@ -9,6 +9,7 @@ from support.ros import RosDomain, level, stamp_ns, values
 
 # isort: split
 from geometry_msgs.msg import PointStamped
+from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 
 from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN
@@ -127,6 +128,23 @@ def test_wrong_frame_absent_rate_and_a_failing_decoder(rig):
     assert_recovers(rig)
 
 
+def test_messages_cut_short_do_not_hold_up_the_rest(rig):
+    def with_a_stump(sample):
+        message = rig.sensors.messages[sample.sensor].fill(sample.stamp_ns, sample.value)
+        rig.sensors.publishers[sample.sensor].publish(serialize_message(message)[:20])
+        return [sample]
+
+    assert max(score.error_m for score in rig.run(0.5, with_a_stump)) < GOOD_M
+
+
+def test_a_sensor_clock_that_is_a_little_ahead(rig):
+    rig.ros.wait_for_status(": gyro_mid")  # so that the next report covers no earlier sample
+    rig.run(0.3, faults.only(gyro_mid=faults.shifted(0.3)))
+    expect(rig, "gyro_mid", "ahead of the clock")
+    rig.run(0.3, faults.only(gyro_mid=faults.silent))
+    assert_recovers(rig)
+
+
 def test_a_lasting_fault_is_logged_once_and_so_is_its_end(rig):
     before = len(rig.process.log)
 
@@ -140,7 +158,7 @@ def test_a_lasting_fault_is_logged_once_and_so_is_its_end(rig):
     rig.mark = len(rig.ros.diagnostics)
     while not statuses((OK,)):
         rig.step()
-    assert rig.process.log[before:].count("aurora1: stamps are zero") == 1
+    assert rig.process.log[before:].count("aurora1: Stamps are zero") == 1
     assert "aurora1: recovered" in rig.process.log[before:]
 
 

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cr_gp_estimator import InputError, load_config
 from cr_gp_estimator.estimation.backbone import Backbone
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings.layout_fields import Rows, positive_definite
 from cr_gp_estimator.recordings.layout_markers import _cylinders
+from cr_gp_estimator.recordings.layout_names import check_frames
 
 
 def test_a_sound_covariance_is_left_alone():
@@ -30,6 +32,12 @@ def test_what_is_not_finite_never_reaches_a_message(field):
     Rows.of(backbone)
     with pytest.raises(FloatingPointError):
         Rows.of(replace(backbone, **{field: getattr(backbone, field) * np.nan}))
+
+
+@pytest.mark.parametrize("name", ["base", "aurora", "backbone_3"])
+def test_a_frame_may_not_take_the_name_of_another(name):
+    with pytest.raises(InputError, match=f"called '{name}'"):
+        check_frames(load_config("tdcr.yaml", {f"outputs.frames.{name}.arclength_m": 0.1}))
 
 
 def test_the_tube_can_point_straight_down_and_have_no_length():

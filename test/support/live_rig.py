@@ -19,7 +19,7 @@ from rosgraph_msgs.msg import Clock
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.runtime import message_class
-from cr_gp_estimator.recordings.layout import OutputMessages
+from cr_gp_estimator.recordings.layout_names import output_types
 from cr_gp_estimator.recordings.sensor_messages import SensorMessages
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
@@ -37,6 +37,7 @@ class Sample(NamedTuple):
 
 class Score(NamedTuple):
     error_m: float
+    error_rad: float
     std_m: float
     nees: float
 
@@ -59,7 +60,9 @@ def score(odometry, base_T_true):
     assert np.isfinite(pose).all()
     error = np.concatenate([base_T_true[:3, 3] - pose[:3, 3], se3.log(base_T_true @ se3.inverse(pose))[3:]])
     nees = error @ np.linalg.solve(covariance, error)
-    return Score(np.linalg.norm(error[:3]), np.sqrt(covariance[:3, :3].trace()), nees)
+    return Score(
+        np.linalg.norm(error[:3]), np.linalg.norm(error[3:]), np.sqrt(covariance[:3, :3].trace()), nees
+    )
 
 
 def _new(type_name):
@@ -71,7 +74,7 @@ def subscribe_to_everything(ros, config, depth):
     node = ros.idle_node("subscriber")
     return {
         topic: node.create_subscription(message_class(kind), topic, print, depth)
-        for topic, kind in OutputMessages(config, _new, bytes).types.items()
+        for topic, kind in output_types(config).items()
     }
 
 

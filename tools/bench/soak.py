@@ -24,7 +24,8 @@ from support.ros import RosDomain, stamp_ns
 from std_srvs.srv import Trigger
 
 CYCLE_STEPS, SLOT_STEPS, SLOTS, RECOVERY_STEPS = 600, 90, 4, 15
-MAX_DRIFT, MAX_GROWTH_MB, MAX_RECOVERED_MM, MAX_REACH_LENGTHS = 0.2, 2.0, 10.0, 1.5
+MAX_DRIFT, MAX_GROWTH_MB, MAX_REACH_LENGTHS = 0.2, 2.0, 1.5
+MAX_RECOVERED_MM, MAX_RECOVERED_RAD = 10.0, 0.1
 
 TIP_GONE = faults.only(aurora1=faults.silent)
 SAMPLE_FAULTS = {
@@ -50,7 +51,7 @@ class Soak:
     def __init__(self, rig, seed):
         self._rig, self._rng, self._deck = rig, np.random.default_rng(seed), []
         self.cycles = []  # error (m), NEES and memory (MB) of each scored cycle
-        self.recovered_m = {}  # the worst error 0.5 s after each kind of fault
+        self.recovered = {}  # the worst error (mm, rad) 0.5 s after each kind of fault
         self.faults = self.outputs = self.repeated_stamps = 0
         self.reach_m = 0.0
         self._last_ns = 0
@@ -69,7 +70,7 @@ class Soak:
             self._recover(kind)
             self._run(SLOT_STEPS - steps - RECOVERY_STEPS)
         scores = self._run(CYCLE_STEPS - SLOTS * SLOT_STEPS)
-        error_m, _, nees = np.mean(scores, axis=0)
+        error_m, _, _, nees = np.mean(scores, axis=0)
         self.cycles.append((error_m, nees, self._rig.process.resident_mb))
 
     def outage(self, kind, cycles):
@@ -79,7 +80,10 @@ class Soak:
     def _recover(self, kind):
         self.faults += 1
         self._run(RECOVERY_STEPS - 1)
-        self.recovered_m[kind] = max(self._rig.step().error_m, self.recovered_m.get(kind, 0.0))
+        score = self._rig.step()
+        self.recovered[kind] = np.maximum(
+            (1e3 * score.error_m, score.error_rad), self.recovered.get(kind, 0.0)
+        )
 
     def _run(self, steps, fault=None):
         scores = []
@@ -96,7 +100,12 @@ class Soak:
 
 def measure(cycles=180, nodes=5, seed=0):
     with RosDomain() as ros:
-        rig = Rig(ros, {"robot.nodes": nodes}, seed=seed, environment={"ROS_PYTHON_CHECK_FIELDS": "0"})
+        rig = Rig(
+            ros,
+            {"robot.nodes": nodes, "outputs.samples": nodes},
+            seed=seed,
+            environment={"ROS_PYTHON_CHECK_FIELDS": "0"},
+        )
         subscribe_to_everything(ros, rig.config, depth=1)
         rig.resume()
         soak, outage = Soak(rig, seed), cycles // 6
@@ -117,7 +126,9 @@ def measure(cycles=180, nodes=5, seed=0):
         "tip_mm": [1e3 * first[:, 0].mean(), 1e3 * last[:, 0].mean()],
         "nees": [first[:, 1].mean(), last[:, 1].mean()],
         "resident_mb": [first[-1, 2], last[-1, 2]],
-        "recovered_mm": {kind: 1e3 * error_m for kind, error_m in sorted(soak.recovered_m.items())},
+        "recovered_mm_rad": {
+            kind: errors.round(3).tolist() for kind, errors in sorted(soak.recovered.items())
+        },
     }
 
 
@@ -132,8 +143,8 @@ def failures(figures):
             for name in ("tip_mm", "nees")
         },
         **{
-            f"slow to recover from {kind}": mm < MAX_RECOVERED_MM
-            for kind, mm in figures["recovered_mm"].items()
+            f"slow to recover from {kind}": mm < MAX_RECOVERED_MM and rad < MAX_RECOVERED_RAD
+            for kind, (mm, rad) in figures["recovered_mm_rad"].items()
         },
     }
     return [failure for failure, passed in checks.items() if not passed]
