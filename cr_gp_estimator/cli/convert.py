@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
-from pathlib import Path
 
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.recordings.csv_folder import write_folder
@@ -16,13 +15,19 @@ from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.recording import stamp_ns
 from cr_gp_estimator.recordings.sensor_bag import write_bag
 
+MAX_SHIFT_S = 2.0**31
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_recording_arguments(parser, span=False)
-    parser.add_argument("out", type=Path, metavar="OUT", help="the new folder")
+    parser.add_argument("out", type=options.path, metavar="OUT", help="the new folder")
     parser.add_argument("--to", choices=("bag", "csv"), help="what to write (default: the other kind)")
     parser.add_argument(
-        "--shift", type=options.finite, default=0.0, metavar="S", help="add this to every stamp"
+        "--shift",
+        type=options.within(-MAX_SHIFT_S, MAX_SHIFT_S),
+        default=0.0,
+        metavar="S",
+        help="add this to every stamp",
     )
     options.add_force_argument(parser)
     options.add_config_arguments(parser, solver=False)

@@ -29,7 +29,7 @@ _Mode = Callable[[Config, Recording, Summary, float | None], Iterator[Query]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--mode", choices=_MODES, default="live", help="default: live")
+    parser.add_argument("--mode", choices=MODES, default="live", help="default: live")
     options.add_recording_arguments(parser)
     options.add_config_arguments(parser)
     estimate_outputs.add_arguments(parser)
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     summary = Summary(args.mode, config.robot.nodes, start_s, end_s, recording.origin_ns)
 
     with estimate_outputs.open_writers(args, config, recording.origin_ns) as writers:
-        queries = _MODES[args.mode](config, recording, summary, args.rate)
+        queries = MODES[args.mode](config, recording, summary, args.rate)
         with options.progress_bar("Writing" if args.mode == "batch" else "Estimating") as progress:
             for estimate, time_s in queries:
                 for write in writers:
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
                 summary.times += 1
                 summary.stale_times += estimate.stale
                 progress((time_s - start_s) / (end_s - start_s))
-        _check_informed(summary)
+        check_informed(summary)
 
     for problem in summary.problems():
         options.warn(problem)
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _check_informed(summary: Summary) -> None:
+def check_informed(summary: Summary) -> None:
     """A run of nothing but predictions is an error where the reason is known."""
     problems = summary.problems()
     if not summary.times or (problems and summary.stale_times == summary.times):
@@ -86,7 +86,7 @@ def _live(config: Config, recording: Recording, summary: Summary, rate_hz: float
             summary.step_durations_s.append(step.duration_s)
             summary.solve_s += step.duration_s
             yield step.estimate
-        summary.status = estimator.status()
+        summary.note(estimator.status())
 
     return live_queries(estimates(), config.window, summary.start_s, rate_hz)
 
@@ -94,7 +94,12 @@ def _live(config: Config, recording: Recording, summary: Summary, rate_hz: float
 def _batch(config: Config, recording: Recording, summary: Summary, rate_hz: float | None) -> Iterator[Query]:
     with options.progress_bar("Smoothing") as progress:
         began_s = perf_counter()
-        estimate = offline.smooth(config, recording.samples, summary.start_s, summary.end_s, progress)
+        try:
+            estimate = offline.smooth(
+                config, recording.samples, summary.start_s, summary.end_s, progress, summary.note
+            )
+        except InputError as error:
+            raise InputError("\n".join([str(error), *summary.problems()])) from None
         summary.solve_s = perf_counter() - began_s
     return batch_queries(estimate, rate_hz)
 
@@ -105,10 +110,12 @@ def _quasi_static(
     # With no velocity there is nothing to interpolate by, so it solves at each output time.
     config = updated(config, {"window.rate_hz": rate_hz}) if rate_hz else config
     began_s = perf_counter()
-    for estimate in offline.quasi_static(config, recording.samples, summary.start_s, summary.end_s):
+    for estimate in offline.quasi_static(
+        config, recording.samples, summary.start_s, summary.end_s, summary.note
+    ):
         summary.solve_s += perf_counter() - began_s
         yield estimate, estimate.time_s
         began_s = perf_counter()
 
 
-_MODES: dict[str, _Mode] = {"live": _live, "batch": _batch, "quasi-static": _quasi_static}
+MODES: dict[str, _Mode] = {"live": _live, "batch": _batch, "quasi-static": _quasi_static}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import numpy as np
 
@@ -27,9 +26,13 @@ _OTHER_FLAGS = {".tum": "--tum", ".mcap": "--bag", ".db3": "--bag", ".bag": "--b
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument("--out", type=Path, metavar="FILE.csv", help="a row for each time and arclength")
-    group.add_argument("--bag", type=Path, metavar="FOLDER", help="a rosbag2 with the live node's topics")
-    group.add_argument("--tum", type=Path, metavar="FILE", help="one frame's trajectory, for evo")
+    group.add_argument(
+        "--out", type=options.path, metavar="FILE.csv", help="a row for each time and arclength"
+    )
+    group.add_argument(
+        "--bag", type=options.path, metavar="FOLDER", help="a rosbag2 with the live node's topics"
+    )
+    group.add_argument("--tum", type=options.path, metavar="FILE", help="one frame's trajectory, for evo")
     group.add_argument(
         "--tum-frame", default="tip", metavar="NAME", help="which of outputs.frames (default: tip)"
     )

@@ -10,7 +10,6 @@ import numpy as np
 
 from cr_gp_estimator.estimation.status import ADVICE, Status
 
-# What healthy sensors cause, as a share of their samples, before it is worth a warning.
 _USUAL_SHARE = {"repeated_value": 0.9, "outlier": 0.05, "too_old": 0.02, "no_reference": 0.02}
 
 
@@ -26,6 +25,9 @@ class Summary:
     solve_s: float = 0.0
     step_durations_s: array = field(default_factory=lambda: array("d"))
     status: Status = field(default_factory=lambda: Status({}, {}, 0))
+
+    def note(self, status: Status) -> None:
+        self.status = status
 
     def figures(self) -> dict[str, Any]:
         """The object that --json prints."""
@@ -65,8 +67,13 @@ class Summary:
             f"{name}: {count} of {sensor.received} samples rejected. {ADVICE.get(reason, reason)}"
             for name, sensor in self.status.sensors.items()
             for reason, count in sensor.rejected.most_common()
-            if count > _USUAL_SHARE.get(reason, 0.0) * sensor.received
+            if count > _usual_count(reason, sensor.received)
         ]
         for reason, count in self.status.restarts.items():
             problems.append(f"{count} restart(s). {ADVICE.get(reason, reason)}")
         return problems
+
+
+def _usual_count(reason: str, received: int) -> float:
+    """What a healthy sensor causes, its first few samples included, and so is not worth a warning."""
+    return 3 + _USUAL_SHARE[reason] * received if reason in _USUAL_SHARE else 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,11 @@ from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.configuration.storage import parse_yaml
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings import Recording, read_recording
+
+
+def path(text: str) -> Path:
+    """A shell leaves the tilde of `--out=~/x` alone."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
 def finite(text: str) -> float:
@@ -105,7 +111,7 @@ def add_recording_arguments(
 ) -> None:
     """`nargs` is that of the positional `recording`; `span` adds --start and --end."""
     about = "a rosbag2 (its folder, or a .mcap or .db3 file) or a folder of CSV files"
-    parser.add_argument("recording", type=Path, nargs=nargs, metavar="RECORDING", help=about)  # type: ignore[arg-type]
+    parser.add_argument("recording", type=path, nargs=nargs, metavar="RECORDING", help=about)  # type: ignore[arg-type]
     group = parser.add_argument_group("recording")
     if span:
         since = "in the recording's stamps; if those are dates, a small number counts from its beginning"

@@ -7,7 +7,6 @@ rod mechanics under moving tendon tensions and a push on the tip.
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 
@@ -25,9 +24,10 @@ REFERENCE_RATE_HZ = 50.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, metavar="OUT", help="the new folder")
+    seconds = options.within(0.1, MAX_DURATION_S)
+    parser.add_argument("out", type=options.path, metavar="OUT", help="the new folder")
     parser.add_argument("--to", choices=("bag", "csv"), default="bag", help="what to write (default: bag)")
-    parser.add_argument("--duration", type=options.positive, default=20.0, metavar="S", help="default: 20")
+    parser.add_argument("--duration", type=seconds, default=20.0, metavar="S", help="default: 20")
     parser.add_argument("--seed", type=int, default=0, help="of the motion and the noise (default: 0)")
     options.add_force_argument(parser)
     robot = parser.add_argument_group("robot")
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     robot.add_argument(
         "--period",
-        type=options.positive,
+        type=seconds,
         default=20.0,
         metavar="S",
         help="the motion repeats after this (default: 20)",
@@ -70,8 +70,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = options.config_from(args)
-    if args.duration > MAX_DURATION_S:
-        raise InputError(f"--duration is over the limit of {MAX_DURATION_S:g} s. Choose a shorter one.")
     if not 0 <= args.references <= MAX_REFERENCES:
         raise InputError(f"--references must be between 0 and {MAX_REFERENCES}.")
     if args.seed < 0:

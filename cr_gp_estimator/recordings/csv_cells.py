@@ -25,6 +25,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}([, '’]\d{3})+\.\d+"),
     ",": re.compile(r"[-+]?\d{1,3}([. '’]\d{3})+,\d+"),
 }
+_THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(Z|[+-]\d\d:\d\d)?")
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -79,11 +80,11 @@ def format_stamp(stamp_ns: int) -> str:
 
 
 def _plain(cell: str, mark: str) -> str:
-    """A number as Python spells it. The other mark passes only where it plainly groups thousands."""
+    """A number as Python spells it. In a file of 1.5, a cell of 1,234 could mean two things."""
     cell = unicodedata.normalize("NFKC", cell).strip("'=\"\u200b").replace("−", "-")
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-\d{mark}]", "", cell)
-    if ("," if mark == "." else ".") in cell:
+    if mark not in cell and _THOUSANDS_OR_DECIMAL.fullmatch(cell):
         raise ValueError(cell)
     return cell.replace(",", ".")
 

@@ -84,7 +84,7 @@ def tum_writer(
 
 
 def read_estimate(path: str | Path, origin_ns: int = 0) -> EstimateTable:
-    """Read an estimate's CSV, with times counted from `origin_ns`."""
+    """Read an estimate's CSV, with times counted from `origin_ns`. A time that lacks a row is left out."""
     table = read_table(Path(path))
     required = ["s", *POSE, *_COVARIANCE]
     if missing := [name for name in required if name not in table.columns]:

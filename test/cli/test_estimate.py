@@ -17,7 +17,7 @@ from cr_gp_estimator.recordings.layout_fields import stamp_ns
 from cr_gp_estimator.recordings.sensor_bag import write_bag
 from cr_gp_estimator.simulation import simulate_motion
 from support.bags import EPOCH_NS, simulated_recording
-from support.robots import every_sensor_config
+from support.every_sensor import every_sensor_config
 
 CONFIG = load_config("tdcr_paper")
 SPAN = ("--start", 0.5, "--end", 1.5)
@@ -157,7 +157,7 @@ def test_the_bag_and_the_tum_file_hold_the_same_poses_as_the_csv(estimate, folde
     )
 
 
-@pytest.mark.parametrize("mode", ["live"])
+@pytest.mark.parametrize("mode", ["live", "batch", "quasi-static"])
 def test_poses_in_millimetres_are_reported_with_advice(recording, tmp_path, capsys, mode):
     values = recording.samples["aurora1"].values * [1e3, 1e3, 1e3, 1, 1, 1, 1]
     write_folder(tmp_path / "mm", changed(recording, "aurora1", values), CONFIG)

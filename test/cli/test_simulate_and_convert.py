@@ -78,7 +78,7 @@ def test_an_extensible_robot_is_followed_through_zero_length(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", [("--duration", 1e9), ("--references", -1), ("--seed", -1), ("--rate", "x=5")]
+    "flags", [("--rate", "aurora1=0"), ("--references", -1), ("--seed", -1), ("--rate", "x=5")]
 )
 def test_bad_flags_leave_nothing_behind(tmp_path, flags):
     assert run("simulate", tmp_path / "bag", *flags) == 2

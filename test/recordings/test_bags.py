@@ -20,7 +20,7 @@ from cr_gp_estimator.recordings.sensor_bag import write_bag
 from cr_gp_estimator.recordings.sensor_messages import SensorMessages
 from cr_gp_estimator.simulation import simulate_motion
 from support.bags import EPOCH_NS, assert_same_recording, rewrite, simulated_recording
-from support.robots import every_sensor_config
+from support.every_sensor import every_sensor_config
 
 CONFIG = every_sensor_config()
 

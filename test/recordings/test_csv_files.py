@@ -47,6 +47,7 @@ SAVED = {
     "quoted decimal commas": '"'
     + CLEAN.strip().replace(",", '","').replace(".", ",").replace("\n", '"\n"')
     + '"',
+    "mixed decimal marks": CLEAN.replace(",", ";").replace("0.4", "0,4"),
     "tabs": CLEAN.replace(",", "\t"),
     "tum": "# timestamp tx ty tz qx qy qz qw\n" + "\n".join(ROWS).replace(",", " "),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,,,\n"),

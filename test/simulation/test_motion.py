@@ -6,7 +6,7 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.simulation import loads, simulate_motion, simulate_sensors, true_values
 from cr_gp_estimator.simulation.rod import Rod, solve_statics
-from support.robots import MOUNT, TRACKER_POSE, every_sensor_config
+from support.every_sensor import MOUNT, TRACKER_POSE, every_sensor_config
 
 TIMES = np.array([0.0, 1.234, 6.01, 15.87, 19.99])
 
