@@ -18,7 +18,8 @@ _KEYS = {
     "gyro": ("bus", "address", "rate_hz", "range_dps", "bias_s"),
 }
 _MESSAGES = {"pose": "PoseStamped", "gyro": "Imu"}
-_PATH = {"pattern": r"[/~][^\0]*|", "pattern_hint": "a full path, starting with / or ~"}
+_PATH = {"pattern": r"/[^\0]*|", "pattern_hint": "a full path, starting with /"}
+_FILE = {"pattern": r"[/~][^\0]*|", "pattern_hint": "a full path, starting with / or ~"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class SensorDevice:
         pattern="([0-9A-Fa-f]{8})?",
         pattern_hint="eight hexadecimal digits in quotes, as `cr-gp check` lists them",
     )
-    rom: str = setting("Tool: a definition file to upload, for a sensor with no memory chip.", "", **_PATH)
+    rom: str = setting("Tool: a definition file to upload, for a sensor with no memory chip.", "", **_FILE)
     bus: str = setting("Gyro: its I2C bus, such as /dev/i2c-1.", "", **_PATH)
     address: int = setting("Gyro: 0x6A (106) with SDO low, 0x6B (107) with SDO high.", 0x6A)
     rate_hz: float = setting(

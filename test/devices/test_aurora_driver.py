@@ -71,7 +71,7 @@ def test_baud_falls_back_and_says_so():
 
 def test_handshake_is_agreed_at_both_ends():
     rig = AuroraRig(baud=230400, handshake=True)
-    rig.run(2)
+    rig.driver.open()
     assert encode_command("COMM", "A0001") in rig.sent
     assert rig.rtscts
 
@@ -287,3 +287,28 @@ def test_disconnected_field_generator():
     assert all("field generator" in health["aurora"].message for health in during)
     assert not rig.of("tip", 2.03, 6)
     assert rig.of("tip", 6)
+
+
+def test_a_restart_of_twelve_seconds_is_waited_for():
+    rig = AuroraRig(faults=Faults(silent=True))
+    rig.set_at(13, rig.aurora.faults, silent=False)
+    rig.run(16)
+    assert (len(rig.opened_s), rig.breaks) == (1, 1)
+    assert rig.readings
+
+
+def test_a_rate_that_the_cable_cannot_carry_is_given_up():
+    rig = AuroraRig(baud=921600)
+    write = rig.write
+    rig.write = lambda data: write(bytes(len(data)) if rig.baudrate == 921600 else data)
+    assert "tracking at 230400 baud" in rig.run(10)["aurora"].message
+
+
+def test_frozen_frames_are_noticed():
+    rig = AuroraRig()
+    execute = rig.aurora.execute
+    rig.aurora.execute = lambda command, now_s: execute(command, min(now_s, 2.0))
+    during = rig.health_at(3.2)
+    rig.run(4)
+    assert "frames have stopped" in during["aurora"].message
+    assert not rig.of("tip", 2.03, 3.2)

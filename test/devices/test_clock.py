@@ -31,7 +31,7 @@ def test_the_line_is_that_of_the_linear_programme(seed):
     for index in range(200):
         clock.observe(25 * index, low[index], high[index])
     walls = np.vstack([np.c_[-x, -one, one], np.c_[x, one, one]])
-    slope, intercept, _ = linprog([0, 0, -1], walls, np.r_[-low, high], bounds=(None, None)).x
+    slope, intercept, _ = linprog([0, 0, -1], walls, np.r_[-low, high], bounds=(None, None), method="highs").x
     assert [clock.host_time(0), clock.host_time(5000)] == pytest.approx([intercept, intercept + 5 * slope])
 
 

@@ -88,8 +88,10 @@ class AuroraDriver:
             readings = self._stamp(entries, asked_s, arrival_s)
             # Whichever frame comes next was not ready when this request got through.
             self._not_before_s = asked_s + protocol.line_time_s(protocol.BX_REQUEST_SIZE, self._link.baud)
+            self._plugged_in |= bool(system_status & (protocol.TOOL_PLUGGED_IN | protocol.UNIT_CHANGED))
+            # Discovery interrupts every tool, so a tool that nobody waits for does not start it.
             if (
-                system_status & (protocol.TOOL_PLUGGED_IN | protocol.UNIT_CHANGED)
+                self._plugged_in
                 and any(channel.wants_tool for channel in self._configured)
                 and asked_s - self._started_s > REDISCOVERY_INTERVAL_S
             ):
@@ -136,6 +138,7 @@ class AuroraDriver:
         self._started_s = self._new_frame_s = self.timebase.now()
         self._schedule = PollSchedule(self._started_s)
         self._frame: int | None = None
+        self._plugged_in = False
         self._not_before_s = self._started_s - self._period_s
 
     def _attach(self, tools: list[Tool]) -> list[Tool]:

@@ -1,6 +1,5 @@
 """The serial conversation with an Aurora: one command at a time, from whatever state it was left in."""
 
-import os
 import termios
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -51,7 +50,7 @@ class Link:
 
     def open(self, baud: int, handshake: bool) -> None:
         """Reset the tracker and agree on `baud`, or on the fastest rate below it that works."""
-        self._port = self._open_port(os.path.expanduser(self._path))  # noqa: PTH111
+        self._port = self._open_port(self._path)
         with suppress(AttributeError, OSError, ValueError):
             self._port.set_low_latency_mode(True)  # Otherwise an FTDI bridge holds bytes back for 16 ms.
         self._reset(baud)
@@ -63,6 +62,8 @@ class Link:
 
     def close(self) -> None:
         if self._port is not None:
+            with suppress(OSError, ValueError, termios.error):
+                self._port.rtscts = False  # Closing would wait for a dead tracker to accept the last bytes.
             with suppress(OSError, termios.error):
                 self._port.close()
             self._port = None
@@ -163,18 +164,19 @@ class Link:
 
     def _find(self, likely_baud: int) -> None:
         """Set the host to the rate at which the tracker answers."""
-        deadline_s = self._timebase.now() + RESET_TIMEOUT_S
+        rates = (RESET_BAUD, likely_baud, *sorted(BAUD_CODES, reverse=True))
         # A break works from any state, but not every adapter passes it on and the restart takes seconds.
-        break_sent = False
-        while self._timebase.now() < deadline_s:
-            for baud in (RESET_BAUD, likely_baud, *sorted(BAUD_CODES, reverse=True)):
-                if self._set_baud(baud) and self._answers():
-                    return
-            if not break_sent:
-                with suppress(OSError, termios.error):
-                    self._port.send_break()
-                break_sent = True
-        raise self.silence()
+        if self._answers_at_any(rates):
+            return
+        with suppress(OSError, termios.error):
+            self._port.send_break()
+        deadline_s = self._timebase.now() + RESET_TIMEOUT_S
+        while not self._answers_at_any(rates):
+            if self._timebase.now() > deadline_s:
+                raise self.silence()
+
+    def _answers_at_any(self, rates: tuple[int, ...]) -> bool:
+        return any(self._set_baud(baud) and self._answers() for baud in rates)
 
     def _reset(self, likely_baud: int) -> None:
         self._find(likely_baud)

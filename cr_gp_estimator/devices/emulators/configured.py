@@ -81,7 +81,7 @@ def _tools(config: Config, tracker: str, source_of: Callable[[str], PoseSource])
 
 
 def _scratch_path(text: str) -> Path:
-    path = Path(text).expanduser()
+    path = Path(text)
     if path.parent.resolve().is_relative_to("/dev"):
         raise InputError(
             f"{path} is for real hardware. Give the emulated device a path in a folder of your own."

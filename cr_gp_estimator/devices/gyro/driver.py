@@ -237,7 +237,9 @@ class GyroDriver:
         if (measurement := self._measurement) is not None and measurement.add(rate):
             self._bias_rad_s = measurement.bias_rad_s or self._bias_rad_s
             self._bias_warning = "" if measurement.bias_rad_s else measurement.message
-            self._measurement, self._holding_back = None, False
+            self._holding_back = False
+            if self._measurement is measurement:  # Another may have been asked for meanwhile.
+                self._measurement = None
         if self._holding_back:
             return None
         clipped = tuple(abs(value) >= CLIPPED_COUNTS for value in raw)
