@@ -124,7 +124,7 @@ def summarize(errors: Mapping[str, Errors], length_m: float) -> dict[str, Metric
 
 def headline(summary: Mapping[str, Metrics]) -> dict[str, float]:
     """The figures that runs are compared by: `tip_mm`, `tip_rad`, `body_mm`, `body_rad` and `nees`."""
-    figures = {}
+    figures: dict[str, float] = {}
     for group in ("tip", "body"):
         if group in summary:
             figures |= {f"{group}_mm": summary[group].mae_mm, f"{group}_rad": summary[group].mae_rad}
