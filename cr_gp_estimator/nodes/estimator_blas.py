@@ -9,7 +9,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry.states import DOF
 
 # A step's linear algebra takes about this many times as long as the Cholesky factor of one slice.
-_FACTORISATIONS_PER_STEP = 8
+_FACTORISATIONS_PER_STEP = 10
 # Large enough to run near the BLAS's full speed, small enough not to delay the start.
 _TRIAL_SIZE = 400
 

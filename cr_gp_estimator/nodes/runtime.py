@@ -55,9 +55,11 @@ class ConfiguredNode(Node):
                 "--ros-args -p config:=FILE, or a parameter file whose top key is /**."
             )
 
-        # Declared so that `ros2 param dump` shows the defaults in force as well.
+        # Declared so that `ros2 param dump` shows the defaults in force as well. A plug-in's options
+        # are left out: they may be any YAML, which a ROS parameter cannot hold.
         in_force = {**to_parameters(self.config), **self.own}
-        self.declare_parameters("", [p for p in in_force.items() if not self.has_parameter(p[0])])
+        new = [key for key in in_force if not self.has_parameter(key) and ".options." not in key]
+        self.declare_parameters("", [(key, in_force[key]) for key in new])
         self._fixed = {"config", *in_force}
         self.add_on_set_parameters_callback(self._refuse_changes)
 

@@ -218,7 +218,7 @@ def test_diagnostics_give_timing_and_each_sensors_figures(rig):
 
 
 def test_a_subscriber_that_cannot_match_is_named(rig):
-    subscription = rig.ros.node.create_subscription(Path, "/left/backbone/path", print, LATCHED)
+    subscription = rig.ros.node.create_subscription(Path, "/left/backbone/path", lambda _: None, LATCHED)
     status = rig.ros.wait_for_status(": outputs", lambda s: level(s) == WARN)
     assert "'probe' gets nothing from /left/backbone/path: its QoS" in status.message
     rig.ros.node.destroy_subscription(subscription)

@@ -18,7 +18,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
-from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.configuration import load_config, save_config
 from cr_gp_estimator.files import shipped_path
 from cr_gp_estimator.nodes.estimator_blas import blas_warning
 from support.live_rig import EPOCH_NS, Sensors, score
@@ -162,6 +162,14 @@ def test_a_size_that_no_blas_can_step_in_time_is_warned_of(ros):
     process = ros.start("estimator", {"config": "tdcr.yaml", "robot.nodes": 80, "window.rate_hz": 200.0})
     ros.wait_until(lambda: "estimating" in process.log, "the start")
     assert "too slow for 200 Hz" in process.log and "OpenBLAS" in process.log
+    process.stop_cleanly()
+
+
+def test_options_that_no_ros_parameter_can_hold(ros, tmp_path):
+    config = tmp_path / "robot.yaml"
+    save_config(load_config("tdcr.yaml", {"sensors.gyro_ee.options.table": [[1, 0.5], [2, 3]]}), config)
+    process = ros.start("estimator", {"config": config})
+    ros.wait_until(lambda: "estimating" in process.log, "the start")
     process.stop_cleanly()
 
 

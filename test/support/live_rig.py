@@ -73,7 +73,7 @@ def subscribe_to_everything(ros, config, depth):
     """Subscriptions, by topic, that make the node publish every output. No executor serves them."""
     node = ros.idle_node("subscriber")
     return {
-        topic: node.create_subscription(message_class(kind), topic, print, depth)
+        topic: node.create_subscription(message_class(kind), topic, lambda _: None, depth)
         for topic, kind in output_types(config).items()
     }
 

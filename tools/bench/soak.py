@@ -112,6 +112,7 @@ def measure(cycles=180, nodes=5, seed=0):
         scored = cycles - 2 * outage
         for index in range(scored):
             soak.cycle()
+            print(f"{soak.outputs} outputs, {rig.process.resident_mb:.1f} MB", file=sys.stderr)
             if outage and index in (scored // 3, scored // 2):
                 soak.outage("tip gone" if index == scored // 3 else "all gone", outage)
         rig.process.stop_cleanly()
