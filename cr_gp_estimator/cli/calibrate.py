@@ -1,0 +1,94 @@
+"""Fit a configuration to recordings, and show before and after on data that was held out.
+
+  from the sensors alone  time offsets, gyro mounts and biases, noise and prior strengths
+  with reference poses    also trackers, every mount, the base, the rest shape and the stiffness
+
+Record 30 s or more in which the robot bends every way, slowly and fast, and rests for a few seconds.
+
+Example:
+  cr-gp calibrate my_bag --config my_robot.yaml --out my_robot_calibrated.yaml
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+from pathlib import Path
+
+from cr_gp_estimator.analysis.calibration import calibrate, report
+from cr_gp_estimator.analysis.calibration.pieces import Piece
+from cr_gp_estimator.cli import options
+from cr_gp_estimator.configuration import save_config
+from cr_gp_estimator.configuration.storage import find_config
+from cr_gp_estimator.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_recording_arguments(parser, nargs="+")
+    options.add_config_arguments(parser)
+    group = parser.add_argument_group("calibration")
+    group.add_argument(
+        "--out", type=Path, required=True, metavar="FILE.yaml", help="the configuration to write"
+    )
+    group.add_argument(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="leave a setting or block alone, such as prior or 'sensors.*.mount'; repeatable",
+    )
+    group.add_argument("--sensors-only", action="store_true", help="ignore the recordings' reference poses")
+    group.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+    options.add_force_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config, out = options.config_from(args), args.out.expanduser()
+    _check_output(out, args)
+    recordings = [options.recording_from(args, config, path) for path in args.recording]
+    spans = [Piece(recording, *recording.span(args.start, args.end)) for recording in recordings]
+    with options.progress_bar("Calibrating") as progress:
+        calibration = calibrate(config, spans, not args.sensors_only, args.keep, progress)
+
+    names = ", ".join(json.dumps(path.resolve().name) for path in args.recording)
+    origin = f"Written by cr-gp calibrate from {json.dumps(find_config(args.config).name)} and {names}."
+    save_config(calibration.config, out, f"{origin}\n{report.figures(calibration)}")
+    for warning in report.warnings(calibration):
+        options.warn(warning)
+    if args.json:
+        summary = {
+            "fitted_s": calibration.fitted_s,
+            "held_out_s": calibration.held_out_s,
+            "with_reference": calibration.with_reference,
+            "before": calibration.before,
+            "after": calibration.after,
+            "changed": list(report.changed(config, calibration)),
+            "unexcited": {key: parts for key, parts in calibration.unexcited.items() if parts},
+        }
+        print(json.dumps(summary))
+    else:
+        print(f"{report.text(config, calibration)}\n\nWrote {out}.")
+    return 0
+
+
+def _check_output(out: Path, args: argparse.Namespace) -> None:
+    """Refuse before the minutes of work, not after."""
+    if out.exists() and out.samefile(find_config(args.config)):
+        raise InputError(f"{out} is the configuration that calibration starts from. Choose another --out.")
+    seen: set[Path] = set()
+    for path in args.recording:
+        options.check_apart(path, out)
+        source = path.expanduser().resolve()
+        if source in out.resolve().parents and out.exists():
+            raise InputError(f"Writing {out} would replace part of a recording. Choose another --out.")
+        if source in seen:
+            raise InputError(f"{path} is given twice, so no part of it could be held out. Give it once.")
+        seen.add(source)
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out the name of a file, such as calibrated.yaml.")
+    if out.exists() and not args.force:
+        raise InputError(f"{out} exists. Choose another --out, or add --force to replace it.")
+    folder = next(parent for parent in out.resolve().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"Cannot write {out}: {folder} is not a writable folder. Choose another --out.")
