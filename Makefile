@@ -17,6 +17,7 @@ RUN := $(VENV)/bin/python
 PIP := $(RUN) -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard cr_gp_estimator/geometry/_kernels.c)
 
+UNSOURCED := env -u AMENT_PREFIX_PATH -u LD_LIBRARY_PATH -u PYTHONPATH -u ROS_DISTRO
 # The Python of one version, from pyenv or the PATH.
 python_of = $(firstword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python) python$(1))
 
@@ -54,10 +55,10 @@ test-colcon: env $(VENV)/.colcon
 	tools/env/colcon_test.sh $(VENV) $(ARGS)
 
 test-humble:
-	$(MAKE) test ROS=humble VENV=.venv-humble PYTHON=$(call python_of,3.10)
+	$(UNSOURCED) $(MAKE) test ROS=humble VENV=.venv-humble PYTHON=$(call python_of,3.10)
 
 test-jazzy:
-	$(MAKE) test ROS=jazzy VENV=.venv-jazzy PYTHON=$(call python_of,3.12)
+	$(UNSOURCED) $(MAKE) test ROS=jazzy VENV=.venv-jazzy PYTHON=$(call python_of,3.12)
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info cr_gp_estimator/geometry/*.so

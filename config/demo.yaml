@@ -8,9 +8,11 @@
       nodes: 17  # evenly spaced, base to tip
       backbone_axis: z
     prior:
-      acceleration_std: [2.0, 35.0]  # m/s^1.5, rad/s^1.5
-      strain_gradient_std: [0.35, 12.0]  # 1/m^0.5, rad/m^1.5
-      strain_rate_std: [0.35, 39.0]  # 1/s^0.5, rad/m/s^0.5
+      # Chosen on another simulated motion than the demo's. This rod is smoother and slower than a real one.
+      acceleration_std: [1.0, 10.0]  # m/s^1.5, rad/s^1.5
+      strain_gradient_std: [0.03, 7.0]  # 1/m^0.5, rad/m^1.5
+      strain_rate_std: [0.003, 3.0]  # 1/s^0.5, rad/m/s^0.5
+      interpolation_noise: true  # count what the prior leaves open between time slices
     boundaries:
       base:  # clamped
         arclength_m: 0.0

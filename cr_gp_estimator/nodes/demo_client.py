@@ -27,19 +27,19 @@ _DEPTH = 200
 
 
 class DemoClient(Node):
-    """Keeps nothing until `recording` is set. Absolute topics are looked for inside the namespace too."""
+    """Keeps nothing before `start_recording`. Absolute topics are looked for inside the namespace too."""
 
     def __init__(self, config: Config, namespace: str, bag: BagWriter) -> None:
         super().__init__("demo_client", namespace=namespace, use_global_arguments=False)
-        self.recording = False
+        self.config, self.recording = config, False
         self.states: list[tuple[int, np.ndarray]] = []  # stamp and points
         self.paths_ns: list[tuple[int, int]] = []  # stamp and arrival
         self.statuses: dict[str, dict[str, str]] = {}  # the values of each diagnostic status, by its name
         self._bag, self._heard = bag, set[str]()
         self._latched: list[Callable[[int], None]] = []
-        self.types = topic_types(config, bag)
+        self._types = topic_types(config, bag)
         self._awaited = {STATE, PATH, *map(config.topic, config.enabled_sensors)}
-        for topic, kind in self.types.items():
+        for topic, kind in self._types.items():
             durability = (
                 DurabilityPolicy.TRANSIENT_LOCAL if topic == _TF_STATIC else DurabilityPolicy.VOLATILE
             )
@@ -61,7 +61,9 @@ class DemoClient(Node):
     def _receive(self, topic: str, data: bytes) -> None:
         arrived_ns = time.time_ns()
         self._heard.add(topic)
-        write = partial(self._bag.write_raw, topic, self.types[topic], data=data, latched=topic == _TF_STATIC)
+        write = partial(
+            self._bag.write_raw, topic, self._types[topic], data=data, latched=topic == _TF_STATIC
+        )
         if topic == _DIAGNOSTICS:
             for status in deserialize_message(data, DiagnosticArray).status:
                 self.statuses[status.name] = {pair.key: pair.value for pair in status.values}

@@ -30,6 +30,7 @@ _STYLE = {
 }
 _SHAPES = 4
 _ELLIPSOIDS = 9
+_ELLIPSOID_LENGTHS = 0.075  # Smaller ellipsoids are magnified until a shape's widest is about this.
 _SIGMAS = 3.0
 
 
@@ -47,6 +48,8 @@ def draw(track: Track, config: Config, path: Path) -> None:
 def _draw_shapes(axes: Any, track: Track, config: Config) -> None:
     axes.computed_zorder = False
     moments = _far_apart(track.position_m[:, -1], _SHAPES)
+    widest_m = _SIGMAS * np.median(track.widest_std_m[moments].max(axis=1))
+    zoom = max(1, round(_ELLIPSOID_LENGTHS * config.robot.length_m / widest_m))
     shown_m = track.position_m[moments]
     low, high = shown_m.min(axis=(0, 1)), shown_m.max(axis=(0, 1))
     margin_m = 0.06 * config.robot.length_m
@@ -57,8 +60,8 @@ def _draw_shapes(axes: Any, track: Track, config: Config) -> None:
         position_m = track.position_m[moment]
         axes.plot(*position_m[:, :2].T, low[2], color="#d5d8de", linewidth=3, zorder=1)
         for index in centres:
-            surface = _ellipsoid(position_m[index], track.covariance[moment, index])
-            axes.plot_surface(*surface, color=_ORANGE, alpha=0.13, linewidth=0, shade=False, zorder=2)
+            surface = _ellipsoid(position_m[index], zoom**2 * track.covariance[moment, index])
+            axes.plot_surface(*surface, color=_ORANGE, alpha=0.17, linewidth=0, shade=False, zorder=2)
         axes.plot(*position_m.T, color=_BLUE, linewidth=4, solid_capstyle="round", zorder=3)
         axes.plot(*track.true_position_m[moment].T, color=_INK, linewidth=1, linestyle="--", zorder=4)
         axes.plot(*position_m[sensors].T, "s", color=_GREEN, markeredgecolor="white", markersize=6, zorder=5)
@@ -72,7 +75,11 @@ def _draw_shapes(axes: Any, track: Track, config: Config) -> None:
     axes.tick_params(labelsize=8, colors=_GREY)
     handles = [
         Line2D([], [], color=_BLUE, linewidth=4, label="estimate"),
-        Patch(color=_ORANGE, alpha=0.35, label="3σ of position"),
+        Patch(
+            color=_ORANGE,
+            alpha=0.35,
+            label="3σ of position" + (f", drawn {zoom} × larger" if zoom > 1 else ""),
+        ),
         Line2D([], [], color=_INK, linewidth=1, linestyle="--", label="truth"),
         Line2D([], [], color=_GREEN, marker="s", linestyle="", label="sensor"),
     ]
@@ -96,8 +103,11 @@ def _ellipsoid(centre_m: Array, covariance: Array) -> Array:
 def _draw_tip(axes: Any, track: Track) -> None:
     time_s = (track.stamp_ns - track.stamp_ns[0]) / 1e9
     _draw_error(axes, time_s, track.error_m[:, -1], track.widest_std_m[:, -1])
+    if track.dropout.any():
+        shade = {"color": "#e4e6ea", "zorder": 0, "transform": axes.get_xaxis_transform()}
+        axes.fill_between(time_s, 0, 1, where=track.dropout, label="dropout", **shade)
     axes.set(title="Tip error over time", xlabel="time (s)")
-    axes.legend(loc="lower right", bbox_to_anchor=(1.0, 0.97), ncol=2)
+    axes.legend(loc="lower right", bbox_to_anchor=(1.0, 0.97), ncol=3, columnspacing=1.0, handlelength=1.4)
 
 
 def _draw_body(axes: Any, track: Track) -> None:

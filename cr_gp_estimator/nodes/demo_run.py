@@ -126,7 +126,7 @@ class _Watch:
 def _result(client: DemoClient, motion: Motion, first_path: int = 0, first_state: int = 0) -> Result:
     stamps_ns, arrivals_ns = np.array(client.paths_ns[first_path:]).T
     return Result(
-        Track.of(client.states[first_state:], motion),
+        Track.of(client.states[first_state:], motion, client.config),
         (arrivals_ns - client.paths_ns[0][1]) / 1e9,
         (arrivals_ns - stamps_ns) / 1e9,
     )

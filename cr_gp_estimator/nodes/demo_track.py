@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, Indices
 from cr_gp_estimator.nodes.demo_world import motion_time_s
-from cr_gp_estimator.simulation import Motion
+from cr_gp_estimator.simulation import Motion, in_dropout
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,17 @@ class Track:
     true_position_m: Array  # [T, S, 3]
     covariance: Array  # [T, S, 3, 3], of position
     tip_error_rad: Array  # [T]
+    dropout: np.ndarray  # [T], whether the simulation was withholding a sensor
 
     @classmethod
-    def of(cls, states: Sequence[tuple[int, np.ndarray]], motion: Motion) -> Track:
+    def of(cls, states: Sequence[tuple[int, np.ndarray]], motion: Motion, config: Config) -> Track:
         """From the stamp and the points of each `backbone/state` message."""
         stamps_ns = [stamp_ns for stamp_ns, _ in states]
         points = np.stack([points for _, points in states])
         xyz_quat = np.stack([points[name] for name in ("x", "y", "z", "qx", "qy", "qz", "qw")], axis=-1)
         arclength_m = points["arclength"][0]
-        truth = motion.pose(arclength_m, [motion_time_s(motion, stamp_ns) for stamp_ns in stamps_ns])
+        times_s = np.array([motion_time_s(motion, stamp_ns) for stamp_ns in stamps_ns])
+        truth = motion.pose(arclength_m, times_s)
         tip_error = se3.log(se3.inverse(truth[:, -1]) @ se3.from_xyz_quat(xyz_quat[:, -1]))
         return cls(
             np.array(stamps_ns),
@@ -40,6 +43,7 @@ class Track:
             truth[..., :3, 3],
             points["pose_covariance"].reshape(*points.shape, 6, 6)[..., :3, :3],
             np.linalg.norm(tip_error[:, 3:], axis=-1),
+            np.any([in_dropout(motion, config, name, times_s) for name in config.enabled_sensors], axis=0),
         )
 
     @property

@@ -25,6 +25,7 @@ SOURCES = ("simulation", "drivers")
 
 _COMMAND = "cr-gp"
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/|$))*", re.ASCII)
+_DEVICE_FAULTS = {"clock_error": 0.05, "jitter_s": 0.002}  # As on real parts, for the drivers to undo.
 _PLAYER_WAIT_S = 60  # The estimator starts beside the player, and may take long on a small computer.
 
 
@@ -118,7 +119,11 @@ def demo_processes(robot: Robot, source: str = "simulation") -> list[Process]:
     folder = Path(tempfile.mkdtemp(prefix="cr_gp_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     robot = replace(robot, overrides={**robot.overrides, **emulated_devices(robot.config, folder)})
-    return [robot.node("simulator", drivers=True), robot.node("emulator"), *robot_processes(robot)]
+    return [
+        robot.node("simulator", drivers=True),
+        robot.node("emulator", **_DEVICE_FAULTS),
+        *robot_processes(robot),
+    ]
 
 
 def replay_processes(

@@ -21,13 +21,13 @@ if [ "$flavour" = sourced ]; then
     "$python" -m venv --system-site-packages "$venv"
     # The distribution's compiled packages break under another numpy.
     "$python" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$venv/constraints.txt"
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check 'pip>=23' 'pytest>=7'
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check 'pip>=23'
     exit
 fi
 
 echo "Setting up $venv from $here/$flavour.txt, once."
 "$python" -m venv "$venv"
-grep -E '^(numpy|scipy)==' "$here/$flavour.txt" >"$venv/constraints.txt" || true
+sed -nE '/^[a-z0-9]+==/p' "$here/$flavour.txt" >"$venv/constraints.txt"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check setuptools --requirement "$here/$flavour.txt" ||
     fail "Could not install $flavour.txt. The ROS 2 wheels are for x86-64 Linux; elsewhere, source ROS 2 first."
 "$here/add_tf2_msgs.sh" "$venv"
