@@ -13,16 +13,17 @@ import numpy as np
 from cr_gp_estimator.analysis.calibration.accuracy import Accuracy
 from cr_gp_estimator.analysis.calibration.live import live_errors, with_dropouts
 from cr_gp_estimator.analysis.calibration.parameters import Parameter, moved, nudged, spreads
-from cr_gp_estimator.analysis.calibration.pieces import Piece, seconds
+from cr_gp_estimator.analysis.calibration.pieces import Piece, seconds, shortened
 from cr_gp_estimator.analysis.calibration.smoothing import coarse
 from cr_gp_estimator.analysis.metrics import Errors
-from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 
 #: The mean NEES aimed at on the fitted data. It is under 6 because errors on other data are larger.
 FITTED_NEES = 5.0
 
 _ITERATIONS = 2
+_MOST_REPLAYED_S = 22.0
 _NUDGE = 0.2
 _LONGEST_STEP = 1.2
 _ACCURACY_WEIGHT = 2.0
@@ -38,7 +39,7 @@ def fit_strengths(
 ) -> tuple[Config, list[Parameter]]:
     """Fisher scoring, with finite differences of replays. Also returns the strengths that mattered."""
     working, spread = coarse(config), spreads(parameters)
-    pieces = [with_dropouts(config, piece) for piece in pieces]
+    pieces = [with_dropouts(config, piece) for piece in shortened(pieces, _MOST_REPLAYED_S)]
     steps, free = np.zeros(len(parameters)), np.ones(len(parameters), dtype=bool)  # steps are in spreads
     score = _Score(working, pieces)
     for iteration in range(_ITERATIONS):
@@ -75,7 +76,14 @@ def rescaled(config: Config, pieces: Sequence[Piece], parameters: Sequence[Param
     """Every strength times one factor, which leaves the mean alone and sets the NEES."""
     errors = [part for piece in pieces for part in live_errors(config, piece)]
     nees = np.average(np.concatenate([part.nees for part in errors]), weights=Accuracy(errors, 1.0).share)
-    return moved(config, parameters, np.full(len(parameters), np.log(nees / FITTED_NEES) / 2))
+    factor = float(np.sqrt(nees / FITTED_NEES))
+    # What was no outlier must not become one because sigma has shrunk.
+    thresholds = {
+        f"sensors.{name}.{setting}": getattr(sensor, setting) / min(factor, 1.0)
+        for name, sensor in config.enabled_sensors.items()
+        for setting in ("gate_sigma", "robust_sigma")
+    }
+    return moved(updated(config, thresholds), parameters, np.full(len(parameters), np.log(factor)))
 
 
 def _bounded_step(hessian: Array, gradient: Array) -> Array:

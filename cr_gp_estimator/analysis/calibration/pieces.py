@@ -71,6 +71,16 @@ def seconds(pieces: Sequence[Piece]) -> float:
     return sum(piece.end_s - piece.start_s for piece in pieces)
 
 
+def shortened(pieces: Sequence[Piece], most_s: float) -> list[Piece]:
+    """The middle of each piece, so that together they last no longer than this."""
+    cut = max(1 - most_s / seconds(pieces), 0.0) / 2
+    margins_s = [cut * (piece.end_s - piece.start_s) for piece in pieces]
+    return [
+        Piece(piece.recording, piece.start_s + margin_s, piece.end_s - margin_s)
+        for piece, margin_s in zip(pieces, margins_s, strict=True)
+    ]
+
+
 def split(config: Config, wholes: Sequence[Piece]) -> Split:
     """Hold out every fifth block of the motion, or of the rest if there is too little motion."""
     block_s = min(_BLOCK_S, seconds(wholes) / _HELD_OUT_EVERY)

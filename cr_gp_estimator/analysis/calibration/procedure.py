@@ -119,11 +119,12 @@ class _Fit:
         strengths = [*catalogue.noises(self.config), *self._priors()]
         self._fit(honesty.fit_strengths, strengths, 0.4, pieces)
         if along:
-            self.config = shape.improve(self.config, 2, self._stage(0.22))
+            self.config = shape.improve(self.config, 1, self._stage(0.22))
             self._note(along, shape.excited)
         everything = [*catalogue.noises(self.config), *self._priors()]
         if len(self._open(everything)) == len(everything):  # scaling only some would move the mean
-            self.config = honesty.rescaled(self.config, pieces, everything)
+            self._change(to_parameters(honesty.rescaled(self.config, pieces, everything)))
+            self._note(everything, everything)
         self._stage(0.06)(1.0)
 
     def _align(self, share: float) -> None:

@@ -47,9 +47,9 @@ def text(original: Config, calibration: Calibration) -> str:
 
 def figures(calibration: Calibration) -> str:
     source = "sensors and reference poses" if calibration.with_reference else "the sensors alone"
+    fitted_s, held_out_s = calibration.fitted_s, calibration.held_out_s
     lines = [
-        f"Fitted to {calibration.fitted_s:.1f} s of {source}. "
-        f"On another {calibration.held_out_s:.1f} s, held out:",
+        f"Fitted to {fitted_s:.1f} s of {source}. On another {held_out_s:.1f} s, held out:",
         f"  {'':28}{'before':>10}{'after':>10}",
     ]
     for key, (label, decimals) in _FIGURES.items():

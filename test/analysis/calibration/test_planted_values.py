@@ -98,22 +98,24 @@ def test_a_robot_at_rest_shows_only_biases_and_noise():
 
 def test_references_give_the_rest_shape_and_the_stiffness_profile():
     def compliance(s):
-        return 0.5 + s / LENGTH_M
+        return np.interp(s, np.linspace(0, LENGTH_M, 5), [1.0, 1.0, 0.5, 1.0, 1.0])
 
     def rest(s):
         return np.interp(s, np.linspace(0, LENGTH_M, 5), [0.0, 0.6, -0.6, 0.6, 0.0])
 
-    pieces = [recorded({}, 4.0, Bending(2.0, compliance, rest), references=True, noise="none")]
+    pieces = [recorded({}, 3.0, Bending(2.0, compliance, rest), references=True, noise="none")]
     config = catalogue.with_knots(nominal(**{"prior.strain_gradient_std": [0.05, 3.0]}))
     fit = ShapeFit(pieces, catalogue.shape(config))
-    fitted = fit.improve(config, 4, quiet)
+    fitted = fit.improve(config, 3, quiet)
 
     assert against_references(fitted, pieces)["body_mm"] < against_references(config, pieces)["body_mm"] / 3
     knots_m, profile = np.linspace(0, LENGTH_M, 5), Profile(fitted)
-    found = profile.compliance(knots_m)[:, 4]
-    assert found / found[2] == pytest.approx(compliance(knots_m), abs=0.15)
-    # A constant rest curvature is the same as a constant load, so only its changes can be known.
-    assert np.diff(profile.rest_strain(knots_m)[1:4, 3]) == pytest.approx([-1.2, 1.2], abs=0.3)
+    # Markers show the mean between each two of them, and a constant is the same as a change of load.
+    middles_m = (knots_m[1:] + knots_m[:-1]) / 2
+    found, planted = profile.compliance(middles_m)[:, 4], compliance(middles_m)
+    assert found / found.mean() == pytest.approx(planted / planted.mean(), abs=0.04)
+    found, planted = profile.rest_strain(middles_m)[:, 3], rest(middles_m)
+    assert found - found.mean() == pytest.approx(planted - planted.mean(), abs=0.02)
     assert {p.part for p in fit.excited if p.key.endswith("compliance")} == {"ry"}
     assert (profile.compliance(knots_m)[:, [3, 5]] == 1.0).all()
 
