@@ -1,5 +1,6 @@
-# The tendon-driven robot and the method of Teetaert et al. (arXiv 2510.01381), with nothing added.
-# Each _std is the square root of the paper's variance: [linear, angular], or one value per axis.
+# The tendon-driven robot of Teetaert et al. (arXiv 2510.01381), as well as we can estimate it without
+# calibrating against motion capture. docs/accuracy.md says how the values were found.
+# Each _std is [linear, angular], or one value per axis [x, y, z, rx, ry, rz] with z along the backbone.
 /**:
   ros__parameters:
     format_version: 1
@@ -8,17 +9,22 @@
       nodes: 17  # evenly spaced, base to tip
       backbone_axis: z
     prior:
-      # Q1 (m/s^1.5, rad/s^1.5). Table I was made with a linear variance of 4.5, not the printed 1.5.
-      acceleration_std: [2.12132, 34.641]
-      strain_gradient_std: [0.34641, 12.2474]  # Q2 (1/m^0.5, rad/m^1.5)
-      strain_rate_std: [0.34641, 38.7298]  # Q3 (1/s^0.5, rad/m/s^0.5)
-      interpolation_noise: false  # Table I was made without this term
+      acceleration_std: [7.0, 7.0, 7.0, 18.0, 18.0, 40.0]  # over time (m/s^1.5, rad/s^1.5)
+      strain_gradient_std: [0.05, 0.05, 0.08, 17.0, 17.0, 17.0]  # along the rod (1/m^0.5, rad/m^1.5)
+      strain_rate_std: [0.025, 1.3]  # over time (1/s^0.5, rad/m/s^0.5)
+      twist_gradient_std: [0.04, 0.04, 0.04, 11.0, 11.0, 15.0]  # along the rod (m^0.5/s, rad/s/m^0.5)
+      midpoint_coupling: true  # lets a rate of turn predict how fast the tip moves
+      reference_spacing_m: 0.1165  # the two time noises above mean the same for any number of nodes
+      profile:  # how much the rod gives, relative: its two segments bend almost independently
+        base: {arclength_m: 0.0, compliance: [1.0, 5.0]}
+        middle: {arclength_m: 0.233, compliance: [1.0, 1.0]}
+        tip: {arclength_m: 0.466, compliance: [1.0, 4.0]}
     boundaries:
-      base:  # Q0
+      base:  # clamped
         arclength_m: 0.0
-        pose_std: [0.0034641, 0.0122474]  # m, rad
-        strain_std: [0.0387298, 0.0387298, 0.0387298, 12.2474, 12.2474, 0.00387298]  # 1, rad/m
-        twist_std: [3.87298, 3.87298]  # m/s, rad/s
+        pose_std: [0.0025, 0.01]  # m, rad
+        strain_std: [0.025, 0.025, 0.025, 5.0, 5.0, 0.8]  # 1, rad/m
+        twist_std: [0.016, 0.08]  # m/s, rad/s
     window:
       rate_hz: 30.0  # time slices and outputs per second
       length_s: 0.1  # how late a sample may be and still count
@@ -32,20 +38,38 @@
         tracker: aurora
         topic: aurora/aurora0/pose
         arclength_m: 0.0
-        noise_std: [0.00447214, 0.05]  # m, rad
+        noise_std: [0.0025, 0.025]  # m, rad; mostly field distortion, not jitter
+        drop_repeats: true  # the tracker was polled at 50 Hz
+        sample_period_s: 0.025  # but measures at 40 Hz
+        time_offset_s: 0.0075  # gives back the polls' mean delay, to stay on the gyros' clock
+        gate_sigma: 10.0  # reject a sample this far from all the rest
+        robust_sigma: 5.0  # and believe it less beyond this
       aurora1:
         type: pose
         tracker: aurora
         topic: aurora/aurora1/pose
         arclength_m: 0.466
-        noise_std: [0.00447214, 0.05]
+        noise_std: [0.0025, 0.025]
+        drop_repeats: true
+        sample_period_s: 0.025
+        time_offset_s: 0.0075
+        gate_sigma: 10.0
+        robust_sigma: 5.0
       gyro_mid:
         type: gyro
         topic: gyro/gyro_mid/imu
         arclength_m: 0.233
-        noise_std: 0.001  # rad/s
+        mount: [0.0, 0.0, 0.0, 0.042, -0.029, -0.027, 0.9983]  # on the backbone there: x, y, z, qx, qy, qz, qw
+        noise_std: 0.05  # rad/s; mostly jitter of the stamps
+        clip: 4.9  # rad/s; an axis that reads this much is not believed
+        bias_std: 0.005  # rad/s; the bias is estimated online
+        gate_sigma: 10.0
       gyro_ee:
         type: gyro
         topic: gyro/gyro_ee/imu
         arclength_m: 0.466
-        noise_std: 0.001
+        mount: [0.0, 0.0, 0.0, -0.044, -0.012, -0.036, 0.9983]
+        noise_std: 0.04
+        clip: 4.9
+        bias_std: 0.005
+        gate_sigma: 10.0

@@ -19,7 +19,7 @@ COMMANDS = {
     "evaluate": "score an estimate and write a report",
     "calibrate": "fit a configuration to recordings",
     "simulate": "write a bag of a simulated robot, with ground truth",
-    "convert": "turn a folder of CSV files into a bag",
+    "convert": "turn a folder of CSV files into a bag, or back",
     "play": "play a bag onto ROS topics, with /clock",
 }
 

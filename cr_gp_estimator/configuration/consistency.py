@@ -31,6 +31,7 @@ def _check_arclengths(config: Config) -> None:
     placed = {
         "sensors": config.sensors,
         "boundaries": config.boundaries,
+        "prior.profile": config.prior.profile,
         "outputs.frames": config.outputs.frames,
     }
     for section, blocks in placed.items():

@@ -33,15 +33,34 @@ class Robot:
 
 
 @dataclass(frozen=True)
+class Knot:
+    """The rod's properties at one arclength. They vary linearly between knots, and not at all beyond."""
+
+    arclength_m: float = setting("Where it applies.", at_least=0.0)
+    rest_strain: Floats | None = setting("The unloaded rod's strain; straight by default.", None, sizes=(6,))
+    compliance: Floats = std("How much the rod gives here, relative.", (1.0,), at_least=1e-3, at_most=1e3)
+
+
+@dataclass(frozen=True)
 class Prior:
     acceleration_std: Floats = std("White noise on acceleration, the root of Q1 (m/s^1.5, rad/s^1.5).")
     strain_gradient_std: Floats = std(
         "White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5)."
     )
     strain_rate_std: Floats = std("White noise on strain over time, the root of Q3 (1/s^0.5, rad/m/s^0.5).")
+    twist_gradient_std: Floats | None = std(
+        "White noise on twist along the rod (m^0.5/s, rad/s/m^0.5); `strain_rate_std` by default.", None
+    )
+    midpoint_coupling: bool = setting("Carry twist along the rod by the midpoint rule, not Euler's.", False)
+    reference_spacing_m: float = setting(
+        "The node spacing that the time noises are meant for, which makes them independent of `nodes`; 0 is off.",
+        0.0,
+        at_least=0.0,
+    )
     interpolation_noise: bool = setting(
         "Add the prior's uncertainty between time slices to each sample's noise.", False
     )
+    profile: dict[str, Knot] = block("Rest shape and compliance along the rod, as named knots.", dict)
 
 
 @dataclass(frozen=True)
@@ -51,7 +70,7 @@ class Boundary:
     arclength_m: float = setting("Where it holds.", 0.0, at_least=0.0)
     pose: Floats = pose("The pose there, in the base frame.")
     pose_std: Floats | None = std("How firmly the pose is held (m, rad).", None, infinite=True)
-    strain: Floats | None = setting("The strain there; a straight rod's by default.", None, sizes=(6,))
+    strain: Floats | None = setting("The strain there; the rest strain by default.", None, sizes=(6,))
     strain_std: Floats | None = std("How firmly the strain is held (1, rad/m).", None, infinite=True)
     twist: Floats = setting("The twist there.", (0.0,) * 6, sizes=(6,))
     twist_std: Floats | None = std("How firmly the twist is held (m/s, rad/s).", None, infinite=True)
@@ -79,7 +98,7 @@ class Solver:
     max_iterations: int = setting("Most Gauss-Newton iterations in a live step.", 4, at_least=1, at_most=1000)
     tolerance: float = setting(
         "Iterate while any node is further than this from where it was linearised (rad, or robot lengths).",
-        0.1,
+        0.25,
         at_least=0.0,
     )
 

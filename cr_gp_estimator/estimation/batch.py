@@ -21,6 +21,7 @@ from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.estimation.screening import OutlierScreen
 from cr_gp_estimator.estimation.seeding import start_prior
 from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
+from cr_gp_estimator.estimation.status import Status
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import DOF
 
@@ -76,6 +77,7 @@ def batch_problem(
     start_s: float,
     end_s: float,
     progress: Callable[[float], None] = lambda _: None,
+    on_status: Callable[[Status], None] = lambda _: None,
 ) -> tuple[Problem, Array, Scout]:
     """The whole recording's problem, a first guess of its slices, and the pass that made the guess."""
     graph, times_s = Graph(config), slice_times(config, start_s, end_s)
@@ -90,7 +92,10 @@ def batch_problem(
             f"limit of {MAX_BYTES / 1e9:g}. Use fewer --nodes, a shorter span, or live mode with --lag."
         )
     scout = Scout(config)
-    slices, readings = scout.explore(samples, times_s, graph.rod, progress)
+    try:
+        slices, readings = scout.explore(samples, times_s, graph.rod, progress)
+    finally:
+        on_status(scout.status())
     return Problem(graph, times_s, readings, start_prior(graph, slices[0])), slices, scout
 
 
@@ -113,10 +118,13 @@ def smooth(
     start_s: float,
     end_s: float,
     progress: Callable[[float], None] | None = None,
+    on_status: Callable[[Status], None] = lambda _: None,
 ) -> Estimate:
     """The best estimate of every slice from `start_s` to `end_s`, given all the samples between them."""
     report = progress or (lambda _: None)
-    problem, slices, scout = batch_problem(config, samples, start_s, end_s, lambda done: report(0.2 * done))
+    problem, slices, scout = batch_problem(
+        config, samples, start_s, end_s, lambda done: report(0.2 * done), on_status
+    )
     screen = _Reporting(config, lambda done: report(0.2 + 0.6 * done))
     try:
         with np.errstate(all="ignore"):
@@ -124,7 +132,7 @@ def smooth(
                 problem,
                 slices,
                 max(_MAX_ITERATIONS, config.solver.max_iterations),
-                config.solver.tolerance / 4,
+                config.solver.tolerance / 5,
                 screen,
             )
     except (SolveError, np.linalg.LinAlgError) as error:

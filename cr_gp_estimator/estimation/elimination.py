@@ -6,11 +6,12 @@ has left the window, and a `Conditional` that recovers the slice from the next.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.geometry.states import DOF
@@ -26,15 +27,15 @@ class SolveError(ArithmeticError):
 class Quadratic:
     """The cost `d^T hessian d / 2 + gradient^T d + cost` of one slice's step `d`."""
 
-    hessian: Array
+    hessian: Array  # only the upper triangle is kept up
     gradient: Array
     cost: float = 0.0
 
     def shifted(self, offset: Array) -> Quadratic:
         """The same cost about a point `offset` away."""
-        change = self.hessian @ offset
+        change = blas.dsymv(1.0, self.hessian.T, offset, lower=True)
         return Quadratic(
-            self.hessian, self.gradient + change, self.cost + offset @ (self.gradient + change / 2)
+            self.hessian, self.gradient + change, self.cost + float(offset @ (self.gradient + change / 2))
         )
 
 
@@ -78,14 +79,22 @@ class CrossHessian:
 class Conditional:
     """A slice's step given the next slice's: Gaussian, with mean `offset - covariance B next`."""
 
-    covariance: Array
+    root: Array  # upper triangular; `root @ root.T` is the covariance
     offset: Array
     cross: CrossHessian | None  # None for the newest slice, whose conditional is its marginal
-    log_determinant: float  # of the inverse of `covariance`
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the inverse of the covariance."""
+        return float(-2 * np.log(self.root.diagonal()).sum())
+
+    def upper_covariance(self) -> Array:
+        """The covariance's upper triangle, with zeros below."""
+        return lapack.dlauum(self.root.T, lower=True)[0].T
 
     def step(self, next_step: Array) -> Array:
         assert self.cross is not None
-        return self.offset - self.covariance @ self.cross.times(next_step)
+        return self.offset - self.root @ (self.cross.times(next_step) @ self.root)
 
 
 def diagonal_blocks(matrix: Array, width: int = DOF, count: int | None = None) -> Array:
@@ -100,29 +109,26 @@ def eliminate(prior: Quadratic, segments: Array, interval: Interval) -> tuple[Co
     hessian, gradient, cost = _own_terms(prior, segments)
     _add_side(hessian, interval, _EARLY)
     gradient += interval.grams[:, _EARLY, -1].ravel()
-    covariance, log_determinant = _invert(hessian)
-    cross = CrossHessian(interval)
-    offset = -(covariance @ gradient)
+    root, cross = _inverse_root(hessian), CrossHessian(interval)
+    offset = -(root @ (gradient @ root))
 
-    next_hessian = cross.transposed_times(cross.transposed_times(covariance).T)
-    np.negative(next_hessian, out=next_hessian)
+    # Through the root, since an explicit inverse would square the rounding error of tight sensors.
+    next_hessian = blas.dsyrk(-1.0, cross.transposed_times(root).T, trans=True, lower=True).T
     _add_side(next_hessian, interval, _LATE)
     next_gradient = interval.grams[:, _LATE, -1].ravel() + cross.transposed_times(offset)
-    cost += (interval.grams[:, -1, -1].sum() + gradient @ offset) / 2
-    return Conditional(covariance, offset, cross, log_determinant), Quadratic(
-        next_hessian, next_gradient, cost
-    )
+    cost += float(interval.grams[:, -1, -1].sum() + gradient @ offset) / 2
+    return Conditional(root, offset, cross), Quadratic(next_hessian, next_gradient, cost)
 
 
 def finish(prior: Quadratic, segments: Array) -> tuple[Conditional, float]:
     """Solve the newest slice. Also returns the least cost of the whole linearised problem."""
     hessian, gradient, cost = _own_terms(prior, segments)
-    covariance, log_determinant = _invert(hessian)
-    offset = -(covariance @ gradient)
-    cost += gradient @ offset / 2
-    if not np.isfinite(cost):
+    root = _inverse_root(hessian)
+    offset = -(root @ (gradient @ root))
+    cost += float(gradient @ offset) / 2
+    if not math.isfinite(cost):
         raise SolveError("the solution is not finite")
-    return Conditional(covariance, offset, None, log_determinant), cost
+    return Conditional(root, offset, None), cost
 
 
 def back_substitute(conditionals: Sequence[Conditional]) -> Array:
@@ -137,11 +143,10 @@ def projected_covariance(conditionals: Sequence[Conditional], directions: Array)
     """`U^T P U` for directions U [K, 18 blocks, d], without forming the covariance P of those slices."""
     total, carried = np.zeros((directions.shape[-1],) * 2), np.zeros_like(directions[0])
     for conditional, direction in zip(conditionals, directions, strict=True):
-        remaining = direction - carried
-        solved = conditional.covariance @ remaining
-        total += remaining.T @ solved
+        whitened = conditional.root.T @ (direction - carried)
+        total += whitened.T @ whitened
         if conditional.cross is not None:
-            carried = conditional.cross.transposed_times(solved)
+            carried = conditional.cross.transposed_times(conditional.root @ whitened)
     return total
 
 
@@ -161,17 +166,12 @@ def _add_side(hessian: Array, interval: Interval, side: slice) -> None:
     blocks = hessian.reshape(-1, DOF, len(hessian) // DOF, DOF)
     for i, j, coupling in interval.couplings:
         blocks[i, :, j] += coupling[side, side]
-        blocks[j, :, i] += coupling[side, side].T
 
 
-def _invert(hessian: Array) -> tuple[Array, float]:
-    """The inverse and log-determinant of a positive definite matrix, which is overwritten."""
-    # The transpose is the same matrix in the order that LAPACK works on in place.
+def _inverse_root(hessian: Array) -> Array:
+    """The upper triangular root of a positive definite matrix's inverse. The matrix is overwritten."""
+    # The transpose is in the order that LAPACK works on in place.
     factor, failed = lapack.dpotrf(hessian.T, lower=True, overwrite_a=True)
     if failed:
         raise SolveError("the information matrix is not positive definite")
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-    inverse = np.add(lower, lower.T, order="C")
-    inverse.flat[:: len(inverse) + 1] = lower.diagonal()
-    return inverse, log_determinant
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T

@@ -86,7 +86,7 @@ class Estimate:
         since_s = time_s - self._times_s[index]
         rod = self._rod
         segment, fraction = rod.locate(arclengths)
-        bridge = rod.space_bridge(segment, fraction)
+        bridge = rod.space_noise(segment).bridge(np.full(len(segment), rod.spacing_m), fraction)
 
         def along(index: int) -> tuple[Array, Array, Array]:
             state, jacobian = rod.between(self._slices[index], segment, fraction)
@@ -96,7 +96,7 @@ class Estimate:
         if since_s <= _SAME_TIME_S:
             return from_states(time_s, arclengths, state, covariance + bridge)
         ones = np.ones(len(arclengths))
-        time_noise = rod.time_noise_at(arclengths)
+        time_noise = rod.time_noise(arclengths)
         if index == len(self._times_s) - 1:
             state, jacobian = extrapolate(state, since_s)
             covariance = jacobian @ (covariance + bridge) @ transposed(jacobian) + time_noise.covariance(

@@ -16,6 +16,7 @@ from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.graph import Graph
 from cr_gp_estimator.estimation.inputs import Inputs
 from cr_gp_estimator.estimation.intake import SAME_TIME_S
+from cr_gp_estimator.estimation.loss import LossWatch
 from cr_gp_estimator.estimation.measurements import Residuals
 from cr_gp_estimator.estimation.readings import Readings, merged
 from cr_gp_estimator.estimation.screening import Gate, OutlierScreen
@@ -23,12 +24,9 @@ from cr_gp_estimator.estimation.seeding import seed
 from cr_gp_estimator.estimation.sensors.pose import Pose
 from cr_gp_estimator.estimation.status import Status
 from cr_gp_estimator.estimation.window import Window
-from cr_gp_estimator.geometry import states
 
 _START_ITERATIONS = 40
 _MAX_GAP_S = 0.5
-_ABSENT_S = 0.3
-_LOST_LENGTHS = 0.35
 
 
 class Estimator:
@@ -57,6 +55,11 @@ class Estimator:
         self._window: Window | None = None
         self._readings: dict[str, Readings] = {}
         self._gates = {name: Gate() for name in self._sensors}
+        self._watches = {
+            name: LossWatch(self._sensors[name], self.config.robot.length_m)
+            for name, factor in self._graph.sensors.items()
+            if isinstance(factor.model, Pose)
+        }
         self._stepped_s = self._informed_s = -math.inf
 
     def add(self, sensor: str, stamp_s: float, value: Any, covariance: Any = None) -> None:
@@ -82,7 +85,7 @@ class Estimator:
             new = self._inputs.take(time_s - self._periods * self._period_s, time_s, 1.0 if first else 0.0)
         else:
             new = self._inputs.take(window.times_s[0], window.times_s[-1])
-        self._watch(new, time_s)
+        self._drop_gyros_in_degrees(new, time_s)
         for name, readings in new.items():
             self._readings[name] = (
                 merged([self._readings[name], readings]) if name in self._readings else readings
@@ -125,57 +128,57 @@ class Estimator:
             self._forget(self._window.times_s[0])
             self._window.extend(time_s)
 
-    def _watch(self, new: dict[str, Readings], time_s: float) -> None:
-        """Start afresh where the window is beyond repair by iteration."""
+    def _drop_gyros_in_degrees(self, new: dict[str, Readings], time_s: float) -> None:
         for name in self._inputs.catch_degrees(time_s):
             self._readings.pop(name, None)
             if name in new:
                 self._inputs.intakes[name].status.rejected["rate_units"] += len(new.pop(name).times_s)
             self._restart("rate_units")
-        for name, readings in new.items():
-            last_s, factor = self._inputs.intakes[name].status.last_stamp_s, self._graph.sensors[name]
-            if (
-                self._window
-                and isinstance(factor.model, Pose)
-                and (last_s is None or time_s - last_s > _ABSENT_S)
-            ):
-                expected = (
-                    states.pose_of(factor.site.states(self._window.slices[-1:])[0][0]) @ factor.body_T_sensor
-                )
-                if (
-                    np.linalg.norm((expected - readings.values[-1])[:3, 3])
-                    > _LOST_LENGTHS * self.config.robot.length_m
-                ):
-                    self._restart("reacquired")
 
     def _solve(self, new: dict[str, Readings], time_s: float) -> Estimate:
-        solver, window = self.config.solver, self._window
         times_s = {name: readings.times_s.tolist() for name, readings in new.items()}
-        if window is None:
-            slice_times_s = time_s - self._period_s * np.arange(self._periods, -1, -1)
-            window = self._window = Window(
-                self._graph, slice_times_s, seed(self.config, self._graph, self._readings)
-            )
-            screen, iterations = (
-                OutlierScreen(self._sensors, {}, 0.0),
-                max(solver.max_iterations, _START_ITERATIONS),
-            )
-        else:
-            gated = {
-                name: times
-                for name, times in times_s.items()
-                if self._sensors[name].gate_sigma and not self._gates[name].is_open(time_s)
-            }
-            screen, iterations = OutlierScreen(self._sensors, gated, window.cost), solver.max_iterations
-        changed_s = min((times[0] for times in times_s.values()), default=math.inf)
-        self._solves = window.solve(self._readings, changed_s, iterations, solver.tolerance, screen)
-
-        self._predicted.update((part.name, part) for part in screen.predicted or () if part.name in new)
+        outliers: dict[str, set[float]] = {}
+        if self._window is not None:
+            screen = self._update(self._window, times_s, time_s)
+            outliers = screen.rejected
+            predicted = {part.name: part for part in screen.predicted or () if part.name in new}
+            self._predicted.update(predicted)
+            for name, watch in self._watches.items():
+                if name in predicted and watch.is_lost(time_s, predicted[name].errors[-1]):
+                    if self._inputs.intakes[name].status.last_stamp_s is not None:  # else a normal start
+                        self._restart("reacquired")
+                    self._window, outliers = None, {}
+        if self._window is None:
+            self._window = self._start(time_s)
         for name, times in times_s.items():
-            self._account(name, times, screen.rejected.get(name, set()), time_s)
-        return window.estimate(
-            time_s - self._informed_s > self.config.window.stale_after_s, self._inputs.base_T_tracker
+            self._account(name, times, outliers.get(name, set()), time_s)
+        stale = time_s - self._informed_s > self.config.window.stale_after_s
+        return self._window.estimate(stale, self._inputs.base_T_tracker)
+
+    def _start(self, time_s: float) -> Window:
+        for readings in self._readings.values():
+            readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
+        solver, times_s = self.config.solver, time_s - self._period_s * np.arange(self._periods, -1, -1)
+        window = Window(self._graph, times_s, seed(self.config, self._graph, self._readings))
+        iterations, screen = (
+            max(solver.max_iterations, _START_ITERATIONS),
+            OutlierScreen(self._sensors, {}, 0.0),
         )
+        self._solves = window.solve(self._readings, -math.inf, iterations, solver.tolerance, screen)
+        return window
+
+    def _update(self, window: Window, new_times_s: dict[str, list[float]], time_s: float) -> OutlierScreen:
+        gated = {
+            name: times
+            for name, times in new_times_s.items()
+            if self._sensors[name].gate_sigma and not self._gates[name].is_open(time_s)
+        }
+        solver, screen = self.config.solver, OutlierScreen(self._sensors, gated, window.cost)
+        changed_s = min((times[0] for times in new_times_s.values()), default=math.inf)
+        self._solves = window.solve(
+            self._readings, changed_s, solver.max_iterations, solver.tolerance, screen
+        )
+        return screen
 
     def _account(self, name: str, times_s: list[float], outliers: set[float], now_s: float) -> None:
         status = self._inputs.intakes[name].status

@@ -175,7 +175,7 @@ class Intake:
         if stated is not None:
             # An unmeasured axis is cut loose from the rest. Anything not positive definite counts as unstated.
             stated = np.where(both, (stated + transposed(stated)) / 2, covariances)
-            usable = (np.abs(stated) < _MAX_VALUE**2).all(axis=(1, 2))
+            usable = np.abs(stated).max(axis=(1, 2)) < _MAX_VALUE**2
             spectrum = np.linalg.eigvalsh(stated[usable])
             usable[usable] = spectrum[:, 0] > np.maximum(1e-18, 1e-15 * spectrum[:, -1])
             covariances[usable] = stated[usable]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from cr_gp_estimator.estimation.elimination import Conditional, diagonal_blocks
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.geometry.states import DOF
 
 _BAND_ROWS = 4 * DOF
@@ -19,8 +20,8 @@ class Marginals:
     def __init__(self, conditionals: Sequence[Conditional], nodes: int) -> None:
         self._waiting = list(conditionals[:-1])
         self._segments = nodes - 1
-        self._dense = conditionals[-1].covariance
-        self._within = {len(self._waiting): self._pairs(self._dense)}
+        self._upper = conditionals[-1].upper_covariance()
+        self._within = {len(self._waiting): _mirrored(self._pairs(self._upper))}
         self._across: dict[int, Array] = {}
 
     def within(self, index: int) -> Array:
@@ -37,22 +38,25 @@ class Marginals:
         while len(self._waiting) > index:
             conditional = self._waiting.pop()  # lets a batch free each dense matrix as it goes
             assert conditional.cross is not None
-            gain = conditional.cross.transposed_times(conditional.covariance).T
-            spread = gain @ self._dense
-            self._dense = conditional.covariance + _symmetric_product(spread, gain)
-            self._within[len(self._waiting)] = self._pairs(self._dense)
+            upper = conditional.upper_covariance()
+            gain = conditional.cross.transposed_times(_mirrored(upper)).T
+            spread = gain @ _mirrored(self._upper)
+            for start in range(0, len(upper), _BAND_ROWS):  # the sum is symmetric, so half of it will do
+                rows = slice(start, start + _BAND_ROWS)
+                upper[rows, start:] += spread[rows] @ gain[start:].T
+            self._upper = upper
+            self._within[len(self._waiting)] = _mirrored(self._pairs(upper))
             self._across[len(self._waiting)] = -self._pairs(spread)
 
     def _pairs(self, dense: Array) -> Array:
         return diagonal_blocks(dense, 2 * DOF, self._segments).copy()
 
 
-def _symmetric_product(left: Array, right: Array) -> Array:
-    """`left @ right.T` when that is known to be symmetric, for little over half the work."""
-    product = np.empty((len(left), len(left)))
-    for start in range(0, len(left), _BAND_ROWS):
-        end = start + _BAND_ROWS
-        band = left[start:end] @ right[:end].T
-        product[start:end, :end] = band
-        product[:start, start:end] = band[:, :start].T
-    return product
+def _mirrored(upper: Array) -> Array:
+    """The symmetric matrices that have these upper triangles."""
+    return np.where(_above_diagonal(upper.shape[-1]), upper, transposed(upper))
+
+
+@cache
+def _above_diagonal(size: int) -> np.ndarray:
+    return ~np.tri(size, k=-1, dtype=bool)

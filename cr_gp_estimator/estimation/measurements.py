@@ -25,6 +25,7 @@ class Residuals(NamedTuple):
     readings: Readings
     intervals: Indices  # [M]: each sample lies between this slice and the next
     blocks: list[int]  # the blocks of a slice that the sensor depends on
+    errors: Array  # [M, axes] in the sensor's units
     rows: Array  # [M, axes, 36 * blocks + 1]: for each block its Jacobians in both slices, then the error
 
 
@@ -37,7 +38,7 @@ class SensorFactor:
         self._bias_slot = rod.bias_slots.get(name)
         self._blocks = self.site.nodes + ([self._bias_slot[0]] if self._bias_slot else [])
         self._bridge = (
-            rod.time_noise_at(np.array([sensor.arclength_m])) if config.prior.interpolation_noise else None
+            rod.time_noise(np.array([sensor.arclength_m])) if config.prior.interpolation_noise else None
         )
 
     def at_states(self, state: Array, readings: Readings) -> tuple[Array, Array]:
@@ -85,4 +86,4 @@ class SensorFactor:
             spread = readings.whiteners @ jacobian
             extra = spread @ self._bridge.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
             rows = np.linalg.solve(np.linalg.cholesky(np.eye(size) + extra), rows)
-        return Residuals(self.name, readings, before, self._blocks, rows)
+        return Residuals(self.name, readings, before, self._blocks, error, rows)

@@ -13,7 +13,7 @@ from cr_gp_estimator.configuration.schema import Boundary
 from cr_gp_estimator.estimation.noise import six
 from cr_gp_estimator.estimation.rod import Rod, Site
 from cr_gp_estimator.geometry import se3, states
-from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 from cr_gp_estimator.geometry.states import D_POSE, D_STRAIN, D_TWIST, DOF, STRAIN, TWIST
 
 _EYE = np.eye(6)
@@ -28,20 +28,39 @@ def time_factors(slices: Array, spans_s: Array) -> Array:
     return factors
 
 
-def space_factors(nodes: Array, spacing_m: float) -> Array:
-    """[K, N - 1, 18, 37], for each node and the next.
+class SpaceFactors:
+    """Joins each node to the next.
 
     The twist error is the paper's less `ad(twist)` times the pose error, which leaves it a constant
-    covariance and the form `v1 - v0 + ad(xi) v0`, with `xi` the relative pose.
+    covariance and the form `v1 - v0 + ad(xi) v`, with `xi` the relative pose. In the paper `v` is `v0`.
     """
-    factors = states.linearize_difference(nodes[:, :-1], nodes[:, 1:])
-    relative = factors[..., D_POSE, :]
-    # The last column is linear in xi as well, so one product gives both the Jacobian and the value.
-    factors[..., D_TWIST, :] -= se3.ad(nodes[:, :-1, TWIST]) @ relative
-    factors[..., D_TWIST, D_TWIST] += se3.ad(relative[..., -1])
-    relative[..., D_STRAIN] = -spacing_m * _EYE
-    relative[..., -1] -= spacing_m * nodes[:, :-1, STRAIN]
-    return factors
+
+    def __init__(self, rod: Rod, midpoint: bool) -> None:
+        self._nodes, self._far_share = rod.nodes, 0.5 if midpoint else 0.0
+        rest, compliance = rod.profile.rest_strain(rod.arclengths_m), rod.profile.compliance(rod.arclengths_m)
+        # At constant load, (xi, far strain - near strain) is `gain * near strain + offset`.
+        ratio = compliance[1:] / compliance[:-1]
+        gain = np.hstack([rod.spacing_m * (1 + ratio) / 2, ratio - 1])
+        at_rest = np.hstack(
+            [rod.profile.rest_motion(rod.arclengths_m[:-1], rod.spacing_m), np.diff(rest, axis=0)]
+        )
+        self._gain = gain[..., None] * np.vstack([_EYE, _EYE])
+        self._offset = at_rest - apply(self._gain, rest[:-1])
+
+    def linearize(self, slices: Array) -> Array:
+        """[K, N - 1, 18, 37]."""
+        near, far = slices[:, : self._nodes - 1], slices[:, 1 : self._nodes]
+        factors = states.linearize_difference(near, far)
+        relative, twist_rows = factors[..., D_POSE, :], factors[..., D_TWIST, :]
+        twist = near[..., TWIST] + self._far_share * twist_rows[..., -1]
+        # The last column is linear in xi as well, so one product gives both the Jacobian and the value.
+        twist_rows -= se3.ad(twist) @ relative
+        carry = se3.ad(relative[..., -1])
+        twist_rows[..., D_TWIST] += (1 - self._far_share) * carry
+        twist_rows[..., DOF + 12 : DOF + 18] += self._far_share * carry
+        factors[..., :12, D_STRAIN] -= self._gain
+        factors[..., :12, -1] -= apply(self._gain, near[..., STRAIN]) + self._offset
+        return factors
 
 
 class BoundaryFactor:
@@ -49,7 +68,7 @@ class BoundaryFactor:
 
     def __init__(self, boundary: Boundary, rod: Rod) -> None:
         self.site = Site(rod, boundary.arclength_m)
-        strain = rod.straight_strain if boundary.strain is None else np.array(boundary.strain)
+        strain = np.array(boundary.strain or rod.profile.rest_strain(np.array(boundary.arclength_m)))
         self._target = states.pack(se3.from_xyz_quat(boundary.pose), strain, np.array(boundary.twist))[None]
         parts = (boundary.pose_std, boundary.strain_std, boundary.twist_std)
         self._scale = 1 / np.concatenate([six(std or (np.inf,)) for std in parts])[:, None]
@@ -68,10 +87,16 @@ class Priors:
     def __init__(self, config: Config, rod: Rod) -> None:
         self._rod = rod
         self._boundaries = [BoundaryFactor(boundary, rod) for boundary in config.boundaries.values()]
-        self._space_information = np.linalg.inv(rod.space_noise.covariance(np.array(rod.spacing_m)))
+        self._space = SpaceFactors(rod, config.prior.midpoint_coupling)
+        space_noise = rod.space_noise(np.arange(rod.nodes - 1))
+        self._space_information = np.linalg.inv(space_noise.covariance(np.array(rod.spacing_m)))
 
         terms = np.zeros((3, rod.blocks, DOF, DOF))
-        terms[:, : rod.nodes] = rod.time_noise.information_terms().reshape(3, -1, DOF, DOF)
+        terms[:, : rod.nodes] = rod.time_noise(rod.arclengths_m).information_terms()
+        if config.prior.reference_spacing_m:
+            # Each node stands for its own stretch of rod, which at either end is half as long.
+            terms *= rod.spacing_m / config.prior.reference_spacing_m
+            terms[:, [0, rod.nodes - 1]] /= 2
         walk_std = np.ones((rod.blocks, DOF))
         # Too weak to matter once there is data, but the first slice has no past to fix its velocities.
         start_std = np.tile(
@@ -88,7 +113,7 @@ class Priors:
 
     def within_slices(self, slices: Array) -> Array:
         """Gram matrices [K, N - 1, 37, 37] of each segment: its space factor and any boundary on it."""
-        factors = space_factors(slices[:, : self._rod.nodes], self._rod.spacing_m)
+        factors = self._space.linearize(slices)
         grams = transposed(factors) @ (self._space_information @ factors)
         for boundary in self._boundaries:
             whitened = boundary.whitened(slices)

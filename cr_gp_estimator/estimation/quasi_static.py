@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,20 +13,23 @@ from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.graph import Graph
 from cr_gp_estimator.estimation.inputs import Inputs
 from cr_gp_estimator.estimation.marginals import Marginals
+from cr_gp_estimator.estimation.measurements import SensorFactor
+from cr_gp_estimator.estimation.readings import Readings
 from cr_gp_estimator.estimation.replay import Feed, slice_times
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.estimation.screening import OutlierScreen
 from cr_gp_estimator.estimation.seeding import seed, start_prior
 from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
+from cr_gp_estimator.estimation.status import Status
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import D_TWIST, DOF
+from cr_gp_estimator.geometry.states import D_TWIST, DOF, pack
 
 _MAX_ITERATIONS = 40
 
 
 @dataclass(frozen=True)
 class _OneSlice(Problem):
-    """Space and boundary factors, and one sample of each sensor that does not depend on velocity."""
+    """Space and boundary factors, and one sample of each sensor."""
 
     def solve(self, slices: Array) -> Solution:
         quadratic, segments = self.prior.about(slices[0]), self._segments(slices)
@@ -49,21 +52,33 @@ class _OneSlice(Problem):
             factor = self.graph.sensors[name]
             state, state_D_segment = factor.site.in_segment(slices)
             error, jacobian = factor.at_states(state, readings)
-            if not jacobian[..., D_TWIST].any():
-                rows = readings.whiteners[0] @ np.column_stack([jacobian[0] @ state_D_segment[0], error[0]])
-                segments[factor.site.segment] += rows.T @ rows
+            rows = readings.whiteners[0] @ np.column_stack([jacobian[0] @ state_D_segment[0], error[0]])
+            segments[factor.site.segment] += rows.T @ rows
         return segments
 
 
+def _is_static(factor: SensorFactor, sample: Readings) -> bool:
+    """Whether a sensor's reading is independent of velocity."""
+    _, jacobian = factor.at_states(pack(np.eye(4)[None], 1.0, 1.0), sample)
+    return not jacobian[..., D_TWIST].any()
+
+
 def quasi_static(
-    config: Config, samples: Mapping[str, Samples], start_s: float, end_s: float
+    config: Config,
+    samples: Mapping[str, Samples],
+    start_s: float,
+    end_s: float,
+    on_status: Callable[[Status], None] = lambda _: None,
 ) -> Iterator[Estimate]:
-    """One estimate a period, from each sensor's newest sample in it. With none, it falls back to the prior."""
+    """One estimate a period, from each sensor's newest sample in it. With none, it is the prior."""
     graph, inputs, feed = Graph(config), Inputs(config), Feed(config, samples, start_s)
     for time_s in slice_times(config, start_s, end_s).tolist():
         feed.until(time_s, lambda name, *sample: inputs.intakes[name].add(*sample))
-        taken = inputs.take(time_s - 1.5 / config.window.rate_hz, time_s)
+        taken = inputs.take(time_s - 1.5 / config.window.rate_hz, time_s, 1.0 if time_s == start_s else 0.0)
         readings = {name: part.select(slice(-1, None)) for name, part in taken.items()}
+        readings = {name: part for name, part in readings.items() if _is_static(graph.sensors[name], part)}
+        for name in readings:
+            inputs.intakes[name].status.used += 1
         guess = seed(config, graph, readings)
         problem = _OneSlice(graph, np.array([time_s]), readings, start_prior(graph, guess))
         try:
@@ -85,3 +100,4 @@ def quasi_static(
             stale,
             inputs.base_T_tracker,
         )
+    on_status(Status({name: intake.status for name, intake in inputs.intakes.items()}, {}, 0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.noise import WhiteNoise, six
+from cr_gp_estimator.estimation.profile import Profile
 from cr_gp_estimator.geometry.arrays import Array, Indices
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
 from cr_gp_estimator.geometry.states import DOF
@@ -42,10 +43,14 @@ class Rod:
             [pose_scale, np.zeros(6), pose_scale / (3 * config.window.rate_hz)]
         )
 
-        prior = config.prior
-        strain_rate = six(prior.strain_rate_std) ** 2
-        self.time_noise = WhiteNoise(six(prior.acceleration_std) ** 2, strain_rate, IN_TIME)
-        self.space_noise = WhiteNoise(six(prior.strain_gradient_std) ** 2, strain_rate, IN_SPACE)
+        prior, self.profile = config.prior, Profile(config)
+        self._acceleration, self._strain_rate = (
+            six(prior.acceleration_std) ** 2,
+            six(prior.strain_rate_std) ** 2,
+        )
+        softness = self.profile.compliance(self.arclengths_m[:-1] + self.spacing_m / 2) ** 2
+        self._strain_gradient = softness * six(prior.strain_gradient_std) ** 2
+        self._twist_gradient = softness * six(prior.twist_gradient_std or prior.strain_rate_std) ** 2
 
     def distance(self, steps: Array) -> float:
         """How far tangent vectors [..., 18] move any node, in radians or robot lengths."""
@@ -57,12 +62,12 @@ class Rod:
         segment = np.minimum(position.astype(np.intp), self.nodes - 2)
         return segment, position - segment
 
-    def space_bridge(self, segment: Indices, fraction: Array) -> Array:
-        """The covariance that two known nodes leave between them."""
-        return self.space_noise.bridge(np.full(len(segment), self.spacing_m), fraction)
+    def space_noise(self, segment: Indices) -> WhiteNoise:
+        return WhiteNoise(self._strain_gradient[segment], self._twist_gradient[segment], IN_SPACE)
 
-    def time_noise_at(self, arclengths_m: Array) -> WhiteNoise:
-        return self.time_noise
+    def time_noise(self, arclengths_m: Array) -> WhiteNoise:
+        strain_rate = self._strain_rate * self.profile.compliance(arclengths_m) ** 2
+        return WhiteNoise(np.broadcast_to(self._acceleration, strain_rate.shape), strain_rate, IN_TIME)
 
     def between(self, slice_: Array, segment: Indices, fraction: Array) -> tuple[Array, Array]:
         """States along one slice, and their Jacobians for the two nodes of each segment."""

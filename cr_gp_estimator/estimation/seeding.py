@@ -25,9 +25,9 @@ def seed(config: Config, graph: Graph, readings: Mapping[str, Readings]) -> Arra
         if boundary.pose_std and np.isfinite(boundary.pose_std).all():
             known[boundary.arclength_m] = se3.from_xyz_quat(boundary.pose), True
     for name, samples in readings.items():
-        factor, believed = graph.sensors[name], samples.values[samples.weights > 0]
-        if isinstance(factor.model, Pose) and len(factor.model.free_axes) <= 1 and len(believed):
-            base_T_body = believed[-1] @ se3.inverse(factor.body_T_sensor)
+        factor = graph.sensors[name]
+        if isinstance(factor.model, Pose) and len(factor.model.free_axes) <= 1 and len(samples.values):
+            base_T_body = samples.values[-1] @ se3.inverse(factor.body_T_sensor)
             known.setdefault(config.sensors[name].arclength_m, (base_T_body, not factor.model.free_axes))
 
     anchors = sorted(known.items()) or [(0.0, (np.eye(4), True))]

@@ -24,6 +24,7 @@ from cr_gp_estimator.geometry.states import DOF
 
 # Slices linearised at once: enough to amortise numpy's overhead, few enough to stay in cache.
 _CHUNK = 8
+_GRACE = 3
 _MOST_HALVINGS = 8
 _MOST_REJECTIONS = 3
 
@@ -111,28 +112,36 @@ def minimize(
     problem: Problem, slices: Array, max_iterations: int, tolerance: float, screen: Screen
 ) -> tuple[Array, Solution, int]:
     """The improved slices, the last linear solution, and the number of linear solves."""
-    iterations = rejections = 0
+    iterations = rejections = setbacks = 0
+    best: Solution | None = None  # the cheapest point since the weights last changed
     while True:
         solution = problem.solve(slices)
         if rejections < _MOST_REJECTIONS and screen.reject(solution):
-            rejections += 1
+            rejections, best = rejections + 1, None
             continue
         iterations += 1
+        setbacks += 1
+        if best is None or solution.cost <= best.cost:
+            best, setbacks = Solution(solution.point, step=solution.step, cost=solution.cost), 0
+        slices = states.retract(solution.point, solution.step)
         # Within the tolerance the linearisation holds, so the step cannot make things worse.
-        settled = problem.graph.rod.distance(solution.step) <= tolerance
-        better = states.retract(slices, solution.step) if settled else _damped(problem, solution)
-        if better is None:
+        settled, last = problem.graph.rod.distance(solution.step) <= tolerance, iterations == max_iterations
+        # A large bend first stretches a stiff rod, which the next steps undo, so a setback gets some grace.
+        if not settled and (last or setbacks >= _GRACE) and not problem.cost(slices) <= best.cost:
+            slices, best = _damped(problem, best), None
+        if last:
             return slices, solution, iterations + rejections
-        slices = better
-        if iterations == max_iterations or (not screen.reweigh(solution) and settled):
+        if screen.reweigh(solution):
+            best = None
+        elif settled:
             return slices, solution, iterations + rejections
         del solution  # a batch cannot afford two
 
 
-def _damped(problem: Problem, solution: Solution) -> Array | None:
-    """The longest of the step, half of it, a quarter... that lowers the cost."""
-    for halvings in range(_MOST_HALVINGS):
-        trial = states.retract(solution.point, solution.step / 2**halvings)
-        if problem.cost(trial) <= solution.cost:
+def _damped(problem: Problem, start: Solution) -> Array:
+    """The longest of half the step, a quarter... that lowers the cost, or else no step."""
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        trial = states.retract(start.point, start.step / 2**halvings)
+        if problem.cost(trial) <= start.cost:
             return trial
-    return None
+    return start.point

@@ -22,7 +22,7 @@ ADVICE = {
     "time_went_backwards": "Time went backwards, as when a bag loops or the clock is set. The estimate started afresh.",
     "time_gap": "Time jumped ahead, as when a bag seeks or the process stalls. The estimate started afresh.",
     "solve_failed": "A solve failed and the estimate started afresh. If it recurs, check the sensors' units and for extreme _std values.",
-    "reacquired": "A pose sensor came back far from the estimate, which started afresh from it.",
+    "reacquired": "A pose sensor was far from the estimate, which started afresh from it. If it recurs, check the mounts.",
 }  # fmt: skip
 
 

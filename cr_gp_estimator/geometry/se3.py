@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
+from cr_gp_estimator.geometry.compiled import twin
 
 _HAT = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)
 _AD = np.zeros((6, 6, 6))
@@ -47,6 +48,7 @@ def adjoint(a_T_b: Array) -> Array:
     return result
 
 
+@twin((4, 4))
 def exp(xi: Array) -> Array:
     xi = np.asarray(xi, dtype=float)
     squared = (xi[..., 3:] ** 2).sum(axis=-1)[..., None, None]
@@ -61,6 +63,7 @@ def exp(xi: Array) -> Array:
     return from_rotation_position(np.eye(3) + first * cross + second * cross2, position)
 
 
+@twin((6,), item_axes=2)
 def log(pose: Array) -> Array:
     """The tangent vector of a pose, with a rotation of at most pi."""
     quaternion = _quaternion(pose[..., :3, :3])
@@ -100,11 +103,13 @@ def _quaternion(rotation: Array) -> Array:
     return (row / norm[:, None]).reshape(*rotation.shape[:-2], 4)
 
 
+@twin((7,), item_axes=2)
 def to_xyz_quat(pose: Array) -> Array:
     """`[x, y, z, qx, qy, qz, qw]`, with `qw >= 0`."""
     return np.concatenate([pose[..., :3, 3], _quaternion(pose[..., :3, :3])], axis=-1)
 
 
+@twin((4, 4))
 def from_xyz_quat(xyz_quat: Array | tuple[float, ...] | list[float]) -> Array:
     """The pose of `[x, y, z, qx, qy, qz, qw]`. The quaternion may have any length but zero."""
     values = np.asarray(xyz_quat, dtype=float)

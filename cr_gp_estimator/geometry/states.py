@@ -9,6 +9,7 @@ import numpy as np
 
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.jacobians import RIGHT_INVERSE, Jacobian
 
 SIZE = 28
@@ -29,6 +30,7 @@ def pose_of(state: Array) -> Array:
     return state[..., :16].reshape(*state.shape[:-1], 4, 4)
 
 
+@twin((SIZE,))
 def retract(state: Array, step: Array) -> Array:
     """The state moved by a tangent vector."""
     moved = pack(pose_of(state) @ se3.exp(step[..., D_POSE]))
@@ -36,12 +38,14 @@ def retract(state: Array, step: Array) -> Array:
     return moved
 
 
+@twin((DOF,))
 def difference(start: Array, end: Array) -> Array:
     """The tangent vector that `retract` takes from `start` to `end`."""
     xi = se3.log(se3.inverse(pose_of(start)) @ pose_of(end))
     return np.concatenate([xi, end[..., RATES] - start[..., RATES]], axis=-1)
 
 
+@twin((DOF, 2 * DOF + 1), series=(RIGHT_INVERSE,))
 def linearize_difference(start: Array, end: Array) -> Array:
     """`difference` as [..., 18, 37]: its Jacobians for `start` and for `end`, then its value."""
     value = difference(start, end)

@@ -1,19 +1,74 @@
-"""A configuration with a sensor of every built-in type, for tests of recordings and simulation."""
+"""A small robot with an exactly known motion, for tests of the estimator."""
+
+import numpy as np
 
 from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.geometry import se3
 
+LENGTH_M = 0.466
 MOUNT = [0.01, -0.02, 0.005, 0.2, -0.4, 0.4, 0.8]
-TRACKER_POSE = [0.3, -0.1, 0.2, 0.5, 0.5, -0.5, 0.5]
-
-EXTRA_SENSORS = {
-    "marker": {"type": "tf", "arclength_m": 0.3, "noise_std": [0.001, 0.01], "mount": MOUNT}
-    | {"tracker": "aurora", "child_frame_id": "marker"},
-    "dot": {"type": "position", "arclength_m": 0.15, "noise_std": 0.001, "tracker": "aurora", "mount": MOUNT},
-    "flow": {"type": "linear_velocity", "arclength_m": 0.4, "noise_std": 0.02, "mount": MOUNT},
-    "fibre": {"type": "strain", "arclength_m": 0.1, "noise_std": [0.01, 0.2], "axes": ["rx", "ry"]},
-}
 
 
-def every_sensor_config(**overrides):
-    settings = {"robot.nodes": 5, "trackers.aurora.pose": TRACKER_POSE, "sensors": EXTRA_SENSORS}
-    return load_config("tdcr_paper", settings | {"sensors.gyro_ee.mount": MOUNT} | overrides)
+def make_config(name="tdcr_paper", **changes):
+    """Five nodes by default. `a__b=1` sets the key `a.b`."""
+    return load_config(
+        name, {"robot.nodes": 5, **{key.replace("__", "."): value for key, value in changes.items()}}
+    )
+
+
+class Arc:
+    """A rod of constant curvature that sways about a mean bend."""
+
+    def __init__(self, sway_rad=0.5, bend_rad=0.0):
+        self.sway_rad, self.bend_rad = sway_rad, bend_rad
+
+    def strain(self, time_s):
+        time_s = np.atleast_1d(time_s)
+        strain = np.tile([0.0, 0, 1, 0, 0, 0], (len(time_s), 1))
+        strain[:, 3] = (self.bend_rad + self.sway_rad * np.sin(3 * time_s)) / LENGTH_M
+        strain[:, 4] = self.sway_rad * np.sin(2 * time_s + 1) / LENGTH_M
+        return strain
+
+    def pose(self, arclength_m, time_s, mount=None):
+        pose = se3.exp(arclength_m * self.strain(time_s))
+        return pose if mount is None else pose @ se3.from_xyz_quat(mount)
+
+    def twist(self, arclength_m, time_s, mount=None):
+        before, after = (self.pose(arclength_m, time_s + shift, mount) for shift in (-1e-5, 1e-5))
+        return se3.log(se3.inverse(before) @ after) / 2e-5
+
+    def sense(self, config, duration_s, base_T_tracker=None, noise=0.0, seed=0, rate_hz=47.0):
+        """Asynchronous samples of each sensor, with `noise` times its configured noise."""
+        rng, samples = np.random.default_rng(seed), {}
+        for index, (name, sensor) in enumerate(config.sensors.items()):
+            stamps_s = np.arange(0.001 + 0.003 * index, duration_s, 1 / rate_hz)
+            pose = self.pose(sensor.arclength_m, stamps_s, sensor.mount)
+            if base_T_tracker is not None:
+                pose = se3.inverse(base_T_tracker) @ pose
+            twist = self.twist(sensor.arclength_m, stamps_s, sensor.mount)
+            to_sensor = se3.adjoint(se3.inverse(se3.from_xyz_quat(sensor.mount)))
+            error = (
+                noise
+                * rng.normal(size=(len(stamps_s), 6))
+                * np.repeat(sensor.noise_std, 6 // len(sensor.noise_std))
+            )
+            values = {
+                "pose": se3.to_xyz_quat(pose @ se3.exp(error)),
+                "position": pose[:, :3, 3] + error[:, :3],
+                "gyro": twist[:, 3:] + error[:, :3],
+                "linear_velocity": twist[:, :3] + error[:, :3],
+                "strain": self.strain(stamps_s) @ to_sensor.T + error,
+            }[sensor.type]
+            samples[name] = Samples(stamps_s - sensor.time_offset_s, values)
+        return samples
+
+    def error_m(self, estimate, arclength_m=LENGTH_M):
+        found = estimate.query(arclength_m).position_m[0]
+        return np.linalg.norm(found - self.pose(arclength_m, estimate.time_s)[0, :3, 3])
+
+
+def without(samples, name, start_s, end_s):
+    """The samples with a gap in one sensor's."""
+    keep = (samples[name].stamps_s < start_s) | (samples[name].stamps_s > end_s)
+    return {**samples, name: Samples(samples[name].stamps_s[keep], samples[name].values[keep])}

@@ -1,0 +1,322 @@
+/* Compiled twins of the geometry functions that a live step calls most.
+ *
+ * On a handful of poses numpy spends its time dispatching, not computing. The Python versions define the
+ * results and explain the maths; a test holds the two together. Every argument is a C-contiguous buffer of
+ * doubles, and results are written into the last ones.
+ */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <math.h>
+#include <string.h>
+
+enum { TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
+
+typedef double Mat6[6][6];
+
+/* SE(3) */
+
+static void cross(const double *a, const double *b, double *out) {
+    out[0] = a[1] * b[2] - a[2] * b[1];
+    out[1] = a[2] * b[0] - a[0] * b[2];
+    out[2] = a[0] * b[1] - a[1] * b[0];
+}
+
+static double norm2(const double *v) { return v[0] * v[0] + v[1] * v[1] + v[2] * v[2]; }
+
+/* out = v + first * phi x v + second * phi x (phi x v) */
+static void sweep(const double *phi, double first, double second, const double *v, double *out) {
+    double once[3], twice[3];
+    cross(phi, v, once);
+    cross(phi, once, twice);
+    for (int i = 0; i < 3; i++) out[i] = v[i] + first * once[i] + second * twice[i];
+}
+
+static void make_pose(const double *phi, double first, double second, const double *position, double *pose) {
+    for (int j = 0; j < 3; j++) {
+        double unit[3] = {j == 0, j == 1, j == 2}, column[3];
+        sweep(phi, first, second, unit, column);
+        for (int i = 0; i < 3; i++) pose[4 * i + j] = column[i];
+        pose[4 * j + 3] = position[j];
+        pose[12 + j] = 0;
+    }
+    pose[15] = 1;
+}
+
+static void se3_exp(const double *xi, double *pose) {
+    double squared = norm2(xi + 3), angle = sqrt(fmax(squared, 1e-300)), position[3];
+    double first = sin(angle) / angle, half = sin(angle / 2) / angle, second = 2 * half * half;
+    sweep(xi + 3, second, squared < 1e-4 ? 1. / 6 - squared / 120 : (1 - first) / squared, xi, position);
+    make_pose(xi + 3, first, second, position, pose);
+}
+
+static void quaternion(const double *m, double *q) {
+    const double outer[4][4] = {
+        {1 + m[0] - m[5] - m[10], m[1] + m[4], m[2] + m[8], m[9] - m[6]},
+        {m[1] + m[4], 1 - m[0] + m[5] - m[10], m[6] + m[9], m[2] - m[8]},
+        {m[2] + m[8], m[6] + m[9], 1 - m[0] - m[5] + m[10], m[4] - m[1]},
+        {m[9] - m[6], m[2] - m[8], m[4] - m[1], 1 + m[0] + m[5] + m[10]},
+    };
+    int best = 0;
+    for (int i = 1; i < 4; i++)
+        if (outer[i][i] > outer[best][best]) best = i;
+    const double *row = outer[best];
+    double norm = copysign(sqrt(norm2(row) + row[3] * row[3]), row[3]);
+    for (int i = 0; i < 4; i++) q[i] = row[i] / norm;
+}
+
+static void se3_log(const double *pose, double *xi) {
+    double q[4], position[3] = {pose[3], pose[7], pose[11]};
+    quaternion(pose, q);
+    double sine = fmax(sqrt(norm2(q)), 1e-150), half = atan2(sine, q[3]), squared = 4 * half * half;
+    for (int i = 0; i < 3; i++) xi[3 + i] = 2 * half / sine * q[i];
+    double second = squared < 1e-4 ? 1. / 12 + squared / 720 : (1 - half * q[3] / sine) / squared;
+    sweep(xi + 3, -0.5, second, position, xi);
+}
+
+static void times_exp(const double *pose, const double *xi, double *out) {
+    double motion[16];
+    se3_exp(xi, motion);
+    for (int i = 0; i < 4; i++)
+        for (int j = 0; j < 4; j++) {
+            out[4 * i + j] = 0;
+            for (int k = 0; k < 4; k++) out[4 * i + j] += pose[4 * i + k] * motion[4 * k + j];
+        }
+}
+
+static void difference(const double *start, const double *end, double *out) {
+    double relative[16] = {0};
+    for (int i = 0; i < 3; i++)
+        for (int k = 0; k < 3; k++) {
+            for (int j = 0; j < 3; j++) relative[4 * i + j] += start[4 * k + i] * end[4 * k + j];
+            relative[4 * i + 3] += start[4 * k + i] * (end[4 * k + 3] - start[4 * k + 3]);
+        }
+    se3_log(relative, out);
+    for (int i = 0; i < 12; i++) out[6 + i] = end[STRAIN + i] - start[STRAIN + i];
+}
+
+/* Jacobians */
+
+static void ad(const double *xi, Mat6 out) {
+    memset(out, 0, sizeof(Mat6));
+    for (int i = 0; i < 3; i++) {
+        int j = (i + 1) % 3, k = (i + 2) % 3;
+        out[k][j] = out[k + 3][j + 3] = xi[3 + i];
+        out[j][k] = out[j + 3][k + 3] = -xi[3 + i];
+        out[k][j + 3] = xi[i];
+        out[j][k + 3] = -xi[i];
+    }
+}
+
+/* out += a @ b, where b and out have six rows of `width`. */
+static inline void add_product(Mat6 a, const double *restrict b, double *restrict out, int width) {
+    for (int i = 0; i < 6; i++)
+        for (int j = 0; j < width; j++) {
+            double sum = 0;
+            for (int k = 0; k < 6; k++) sum += a[i][k] * b[k * width + j];
+            out[i * width + j] += sum;
+        }
+}
+
+typedef struct {
+    double phi[3], weights[8];
+    Mat6 ad, matrix;
+} Jacobian;
+
+static void jacobian(const double *series, const double *xi, Jacobian *out) {
+    double squared = norm2(xi + 3), weights[8] = {0};
+    for (int term = TERMS - 1; term >= 0; term--)
+        for (int i = 0; i < 8; i++) weights[i] = weights[i] * squared + series[8 * term + i];
+    memcpy(out->weights, weights, sizeof weights);
+    memcpy(out->phi, xi + 3, sizeof out->phi);
+    ad(xi, out->ad);
+    memset(out->matrix, 0, sizeof(Mat6));
+    for (int order = 3; order >= 0; order--) {
+        Mat6 inner;
+        memcpy(inner, out->matrix, sizeof inner);
+        memset(out->matrix, 0, sizeof(Mat6));
+        for (int i = 0; i < 6; i++) inner[i][i] += weights[order];
+        add_product(out->ad, (double *)inner, (double *)out->matrix, 6);
+    }
+    for (int i = 0; i < 6; i++) out->matrix[i][i] += 1;
+}
+
+static void derivative(Jacobian *at, const double *vector, Mat6 out) {
+    double power[6];
+    Mat6 power_D_xi = {{0}};
+    memcpy(power, vector, sizeof power);
+    memset(out, 0, sizeof(Mat6));
+    for (int order = 0; order < 4; order++) {
+        double negated[6], next[6] = {0};
+        Mat6 next_D_xi;
+        for (int i = 0; i < 6; i++) negated[i] = -power[i];
+        ad(negated, next_D_xi);
+        add_product(at->ad, (double *)power_D_xi, (double *)next_D_xi, 6);
+        add_product(at->ad, power, next, 1);
+        memcpy(power, next, sizeof power);
+        memcpy(power_D_xi, next_D_xi, sizeof power_D_xi);
+        for (int i = 0; i < 6; i++) {
+            for (int j = 0; j < 6; j++) out[i][j] += at->weights[order] * power_D_xi[i][j];
+            for (int j = 0; j < 3; j++) out[i][3 + j] += 2 * at->weights[4 + order] * power[i] * at->phi[j];
+        }
+    }
+}
+
+/* One row of each kernel. The arguments are those of its Python twin, then any series, then the results. */
+
+static void exp_row(double **a) { se3_exp(a[0], a[1]); }
+
+static void log_row(double **a) { se3_log(a[0], a[1]); }
+
+static void to_xyz_quat_row(double **a) {
+    for (int i = 0; i < 3; i++) a[1][i] = a[0][4 * i + 3];
+    quaternion(a[0], a[1] + 3);
+}
+
+static void from_xyz_quat_row(double **a) {
+    double *q = a[0] + 3, scale = 2 / (norm2(q) + q[3] * q[3]);
+    make_pose(q, scale * q[3], scale, a[0], a[1]);
+}
+
+static void retract_row(double **a) {
+    times_exp(a[0], a[1], a[2]);
+    for (int i = 0; i < 12; i++) a[2][STRAIN + i] = a[0][STRAIN + i] + a[1][6 + i];
+}
+
+static void difference_row(double **a) { difference(a[0], a[1], a[2]); }
+
+static void linearize_difference_row(double **a) {
+    double value[DOF], (*out)[COLUMNS + 1] = (void *)a[3];
+    Jacobian inverse;
+    difference(a[0], a[1], value);
+    jacobian(a[2], value, &inverse);
+    memset(out, 0, DOF * sizeof *out);
+    for (int i = 0; i < DOF; i++) {
+        out[i][i] = -1;
+        out[i][DOF + i] = 1;
+        out[i][COLUMNS] = value[i];
+    }
+    for (int i = 0; i < 6; i++)
+        for (int j = 0; j < 6; j++) {
+            out[i][j] = inverse.ad[i][j] - inverse.matrix[i][j];
+            out[i][DOF + j] = inverse.matrix[i][j];
+        }
+}
+
+static void interpolate_row(double **a) {
+    const double *start = a[0], *end = a[1], span = *a[2], u = *a[3];
+    const int along = *a[4] == 1 ? 1 : 2, other = 3 - along;
+    double *state = a[7], (*out)[6][COLUMNS] = (void *)a[8];
+    double change[DOF], ends[5][6] = {{0}}, ends_D[5][6][COLUMNS] = {{{0}}};
+    Jacobian to_local, from_local;
+    Mat6 partial;
+
+    difference(start, end, change);
+    jacobian(a[6], change, &to_local);
+    for (int i = 0; i < 6; i++) {
+        ends[0][i] = change[i];
+        for (int j = 0; j < 6; j++) {
+            ends_D[0][i][j] = to_local.ad[i][j] - to_local.matrix[i][j];
+            ends_D[0][i][DOF + j] = to_local.matrix[i][j];
+        }
+    }
+    for (int part = 1; part < 3; part++) {
+        const int rate = STRAIN + 6 * (part - 1);
+        derivative(&to_local, end + rate, partial);
+        add_product(partial, (double *)ends_D[0], (double *)ends_D[2 + part], COLUMNS);
+        add_product(to_local.matrix, end + rate, ends[2 + part], 1);
+        for (int i = 0; i < 6; i++) {
+            ends[part][i] = start[rate + i];
+            ends_D[part][i][6 * part + i] = 1;
+            memcpy(&ends_D[2 + part][i][DOF + 6 * part], to_local.matrix[i], sizeof to_local.matrix[i]);
+        }
+    }
+
+    double blend[3][5] = {{0}}, local[3][6] = {{0}}, local_D[3][6][COLUMNS] = {{{0}}};
+    blend[0][0] = u * u * (3 - 2 * u);
+    blend[0][along] = span * u * (1 - u) * (1 - u);
+    blend[0][2 + along] = span * u * u * (u - 1);
+    blend[along][0] = 6 * u * (1 - u) / span;
+    blend[along][along] = (1 - u) * (1 - 3 * u);
+    blend[along][2 + along] = u * (3 * u - 2);
+    blend[other][other] = 1 - u;
+    blend[other][2 + other] = u;
+    for (int part = 0; part < 3; part++)
+        for (int source = 0; source < 5; source++)
+            for (int i = 0; i < 6 && blend[part][source] != 0; i++) {
+                local[part][i] += blend[part][source] * ends[source][i];
+                for (int j = 0; j < COLUMNS; j++) local_D[part][i][j] += blend[part][source] * ends_D[source][i][j];
+            }
+
+    jacobian(a[5], local[0], &from_local);
+    memset(state, 0, STATE * sizeof *state);
+    memset(out, 0, 3 * sizeof *out);
+    times_exp(start, local[0], state);
+    for (int part = 0; part < 3; part++) {
+        add_product(from_local.matrix, (double *)local_D[part], (double *)out[part], COLUMNS);
+        if (part == 0) continue;
+        derivative(&from_local, local[part], partial);
+        add_product(partial, (double *)local_D[0], (double *)out[part], COLUMNS);
+        add_product(from_local.matrix, local[part], state + STRAIN + 6 * (part - 1), 1);
+    }
+    memset(partial, 0, sizeof partial);
+    add_product(from_local.ad, (double *)from_local.matrix, (double *)partial, 6);
+    for (int i = 0; i < 6; i++)
+        for (int j = 0; j < 6; j++) out[0][i][j] += (i == j) - partial[i][j];
+}
+
+/* The loop over rows, which checks every buffer's size before it touches any. */
+
+enum { MOST_ARGUMENTS = 9 };
+
+/* A positive width is the doubles in one row. A negative one is a constant that all rows share. */
+static PyObject *run(void (*row)(double **), const int *widths, int count, int results, PyObject *args) {
+    Py_buffer views[MOST_ARGUMENTS];
+    double *at[MOST_ARGUMENTS];
+    Py_ssize_t rows = 0;
+    int held = 0, fits = PyTuple_Size(args) == count;
+    for (; fits && held < count; held++) {
+        int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (held >= count - results ? PyBUF_WRITABLE : 0);
+        if (PyObject_GetBuffer(PyTuple_GetItem(args, held), &views[held], flags) < 0) break;
+        Py_ssize_t size = views[held].len / (Py_ssize_t)sizeof(double);
+        if (held == 0) rows = size / widths[0];
+        fits = !strcmp(views[held].format, "d") && size == (widths[held] < 0 ? -widths[held] : rows * widths[held]);
+        at[held] = views[held].buf;
+    }
+    if (!fits) PyErr_SetString(PyExc_ValueError, "the arrays' types or shapes do not fit together");
+    int ready = fits && held == count;
+    for (Py_ssize_t index = 0; ready && index < rows; index++) {
+        row(at);
+        for (int i = 0; i < count; i++) at[i] += widths[i] > 0 ? widths[i] : 0;
+    }
+    while (held--) PyBuffer_Release(&views[held]);
+    if (!ready) return NULL;
+    Py_RETURN_NONE;
+}
+
+#define KERNEL(name, results, ...)                                            \
+    static PyObject *name##_kernel(PyObject *module, PyObject *args) {        \
+        static const int widths[] = {__VA_ARGS__};                            \
+        return run(name##_row, widths, sizeof widths / sizeof *widths, results, args); \
+    }
+#define SERIES (-8 * TERMS)
+
+KERNEL(exp, 1, 6, 16)
+KERNEL(log, 1, 16, 6)
+KERNEL(to_xyz_quat, 1, 16, 7)
+KERNEL(from_xyz_quat, 1, 7, 16)
+KERNEL(retract, 1, STATE, DOF, STATE)
+KERNEL(difference, 1, STATE, STATE, DOF)
+KERNEL(linearize_difference, 1, STATE, STATE, SERIES, DOF * (COLUMNS + 1))
+KERNEL(interpolate, 2, STATE, STATE, 1, 1, -1, SERIES, SERIES, STATE, DOF * COLUMNS)
+
+#define METHOD(name) {#name, name##_kernel, METH_VARARGS, NULL}
+
+static PyMethodDef methods[] = {
+    METHOD(exp),     METHOD(log),        METHOD(to_xyz_quat),          METHOD(from_xyz_quat),
+    METHOD(retract), METHOD(difference), METHOD(linearize_difference), METHOD(interpolate),
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernels", NULL, 0, methods};
+
+PyMODINIT_FUNC PyInit__kernels(void) { return PyModule_Create(&definition); }

@@ -1,0 +1,49 @@
+"""Swaps a numpy function for its twin in `_kernels.c`, where the installation could build that."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from cr_gp_estimator.geometry.arrays import Array
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+try:
+    _KERNELS = None if os.environ.get("CR_GP_NO_KERNELS") else import_module(f"{__package__}._kernels")
+except ImportError:
+    _KERNELS = None
+
+IN_USE = _KERNELS is not None
+
+
+def twin(
+    *shapes: tuple[int, ...], item_axes: int = 1, series: tuple[Array, ...] = ()
+) -> Callable[[_Function], _Function]:
+    """`shapes` are those of one item's results. One item is the last `item_axes` of the first argument.
+
+    The arguments must have the same leading axes, since the kernels do not broadcast. The numpy function
+    stays reachable as `__wrapped__`.
+    """
+
+    def swap(function: _Function) -> _Function:
+        if _KERNELS is None:
+            return function
+        kernel = getattr(_KERNELS, function.__name__)
+
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            arrays = [np.ascontiguousarray(argument, float) for argument in arguments]
+            leading = arrays[0].shape[:-item_axes]
+            results = [np.empty(leading + shape) for shape in shapes]
+            kernel(*arrays, *series, *results)
+            return tuple(results) if len(results) > 1 else results[0]
+
+        return cast(_Function, call)
+
+    return swap

@@ -1,0 +1,72 @@
+"""The C kernels against the numpy functions that define them."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cr_gp_estimator.geometry import compiled, se3, states
+from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
+from support.numerical import random_states
+
+pytestmark = pytest.mark.skipif(not compiled.IN_USE, reason="the optional C kernels are not built")
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([0.0, 1e-9, 5e-3, 0.5, 1.5]), st.sampled_from([0, 1, 7]))
+def test_every_kernel_equals_its_numpy_twin(seed, scale, count):
+    rng = np.random.default_rng(seed)
+    start, end = random_states(rng, 2, count, scale=scale)
+    step, span, fraction = (
+        scale * rng.normal(size=(count, 18)),
+        rng.uniform(0.01, 0.3, count),
+        rng.random(count),
+    )
+    for function, *arguments in (
+        (se3.exp, step[:, :6]),
+        (se3.log, states.pose_of(start)),
+        (se3.to_xyz_quat, states.pose_of(start)),
+        (se3.from_xyz_quat, rng.normal(size=(count, 7))),
+        (states.retract, start, step),
+        (states.difference, start, end),
+        (states.linearize_difference, start, end),
+        (interpolate, start, end, span, fraction, IN_SPACE),
+        (interpolate, start, end, span, fraction, IN_TIME),
+    ):
+        fast, plain = function(*arguments), function.__wrapped__(*arguments)
+        for ours, theirs in zip(fast, plain, strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9, err_msg=function.__name__)
+
+
+def test_mismatched_shapes_are_refused_before_any_memory_is_touched():
+    with pytest.raises(ValueError, match="shapes"):
+        states.difference(np.zeros((3, 28)), np.zeros((2, 28)))
+    with pytest.raises(ValueError, match="shapes"):
+        se3.exp(np.zeros((6, 5)))
+
+
+def test_the_estimate_is_the_same_without_the_kernels():
+    script = """
+from cr_gp_estimator.estimation.offline import replay
+from cr_gp_estimator.geometry import compiled
+from support.robots import Arc, make_config
+config = make_config("tdcr", sensors__gyro_mid__arclength_m=0.2)
+*_, last = replay(config, Arc().sense(config, 0.5, noise=0.3), 0.0, 0.5)
+tip = last.estimate.query(0.4)
+print(int(compiled.IN_USE), *tip.base_T_body.ravel(), *tip.covariance[0].diagonal())
+"""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    fast, plain = (
+        np.array(
+            subprocess.check_output(
+                [sys.executable, "-c", script], env={**environment, "CR_GP_NO_KERNELS": off}
+            ).split(),
+            dtype=float,
+        )
+        for off in ("", "1")
+    )
+    assert (fast[0], plain[0]) == (1, 0)
+    np.testing.assert_allclose(fast[1:], plain[1:], rtol=1e-5, atol=1e-8)
