@@ -12,7 +12,7 @@
       acceleration_std: [2.12132, 34.641]
       strain_gradient_std: [0.34641, 12.2474]  # Q2 (1/m^0.5, rad/m^1.5)
       strain_rate_std: [0.34641, 38.7298]  # Q3 (1/s^0.5, rad/m/s^0.5)
-      interpolation_noise: false  # Table I was made without this term
+      interpolation_noise: false  # as in the authors' released figures; docs/paper.md compares both
     boundaries:
       base:  # Q0
         arclength_m: 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -69,7 +68,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         scratch = Path(tempfile.mkdtemp(prefix=f".{path.name[:40]}.", dir=path.parent))
         try:
             yield scratch / path.name
-            os.replace(scratch / path.name, path)
+            (scratch / path.name).replace(path)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except BrokenPipeError:

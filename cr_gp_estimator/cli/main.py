@@ -63,6 +63,8 @@ def _run(argv: list[str]) -> int:
 def _missing(module: str) -> str:
     package = module.split(".")[0]
     if package in ("rclpy", "std_srvs", "builtin_interfaces") or package.endswith("_msgs"):
-        return f"this command needs ROS 2 ('{package}' is missing). Source your ROS 2, or run `make demo` in a checkout."
+        return (
+            f"this command needs ROS 2 ('{package}' is missing). Source it, or use a checkout's `make env`."
+        )
     distribution = {"serial": "pyserial", "yaml": "PyYAML"}.get(package, package)
     return f"this command needs the Python module '{module}'. Install it: pip install {distribution}"

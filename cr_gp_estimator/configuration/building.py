@@ -130,7 +130,7 @@ def _check_quaternion(quaternion: tuple[float, ...], key: str) -> None:
     norm = math.hypot(*quaternion)
     if abs(norm - 1.0) > 0.05:
         raise InputError(
-            f"the quaternion in '{key}' has length {norm:.3g}, not 1. Write a pose as [x, y, z, qx, qy, qz, qw]."
+            f"the quaternion in '{key}' has length {norm:.3g}, not 1. A pose is [x, y, z, qx, qy, qz, qw]."
         )
 
 

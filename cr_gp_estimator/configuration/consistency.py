@@ -78,6 +78,7 @@ def _check_size(config: Config) -> None:
     size_bytes = 3 * slices * 8 * (18 * config.robot.nodes) ** 2
     if size_bytes > MAX_WINDOW_BYTES:
         raise InputError(
-            f"a window of {slices:.0f} slices with {config.robot.nodes} nodes needs {size_bytes / 1e9:.1f} GB, over "
-            f"the limit of {MAX_WINDOW_BYTES / 1e9:g}. Lower 'robot.nodes', 'window.length_s' or 'window.rate_hz'."
+            f"a window of {slices:.0f} slices with {config.robot.nodes} nodes needs "
+            f"{size_bytes / 1e9:.1f} GB, over the limit of {MAX_WINDOW_BYTES / 1e9:g}. "
+            "Lower 'robot.nodes', 'window.length_s' or 'window.rate_hz'."
         )

@@ -23,7 +23,7 @@ def from_parameters(parameters: Mapping[str, Any]) -> Config:
     version = nested.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"format version {version} is newer than this release's {FORMAT_VERSION}. Upgrade cr_gp_estimator."
+            f"format version {version} is newer than this release's {FORMAT_VERSION}. Upgrade the package."
         )
     config: Config = build(Config, nested)
     consistency.check(config)
@@ -41,7 +41,7 @@ def to_parameters(config: Config) -> dict[str, Any]:
 
 
 def updated(config: Config, changes: Mapping[str, Any]) -> Config:
-    """A checked copy with some dotted keys changed. None puts a key, or a whole block, back to its default."""
+    """A checked copy with some dotted keys changed. None puts a key or block back to its default."""
     return from_parameters(overridden(to_parameters(config), changes))
 
 

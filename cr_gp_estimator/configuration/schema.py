@@ -17,7 +17,7 @@ _FRAME = {"pattern": r"([^\s/][^\s]*)?", "pattern_hint": "a TF name with no spac
 _WORD = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = {
     "pattern": rf"(/?{_WORD}(/{_WORD})*)?",
-    "pattern_hint": "a ROS topic name: words of letters, digits and _ joined by /, none starting with a digit",
+    "pattern_hint": "a ROS topic name: words of letters, digits and _ joined by /, with no leading digit",
 }
 
 
@@ -53,7 +53,7 @@ class Prior:
     )
     midpoint_coupling: bool = setting("Carry twist along the rod by the midpoint rule, not Euler's.", False)
     reference_spacing_m: float = setting(
-        "The node spacing that the time noises are meant for, which makes them independent of `nodes`; 0 is off.",
+        "The node spacing that the time noises are meant for, so that they suit any `nodes`; 0 is off.",
         0.0,
         at_least=0.0,
     )

@@ -88,8 +88,9 @@ def batch_problem(
     size_bytes = 1.3 * len(times_s) * 8 * (DOF * graph.rod.blocks) ** 2
     if size_bytes > MAX_BYTES:
         raise InputError(
-            f"A batch of {end_s - start_s:.0f} s with {graph.rod.nodes} nodes needs {size_bytes / 1e9:.0f} GB, over the "
-            f"limit of {MAX_BYTES / 1e9:g}. Use fewer --nodes, a shorter span, or live mode with --lag."
+            f"A batch of {end_s - start_s:.0f} s with {graph.rod.nodes} nodes needs "
+            f"{size_bytes / 1e9:.0f} GB, over the limit of {MAX_BYTES / 1e9:g}. "
+            "Use fewer --nodes, a shorter span, or live mode with --lag."
         )
     scout = Scout(config)
     try:

@@ -61,7 +61,7 @@ class Estimate:
 
     @property
     def gyro_bias_rad_s(self) -> dict[str, Array]:
-        """What each gyro with a `bias_std` reads at rest on top of its configured `bias`, at the newest time."""
+        """The newest bias of each gyro that has a `bias_std`, on top of its configured `bias`."""
         rates = self._slices[-1, :, RATES]
         return {
             name: rates[block, first : first + 3].copy()

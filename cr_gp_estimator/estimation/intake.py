@@ -141,6 +141,7 @@ class Intake:
         if any(covariance is not None for covariance in stated):
             unknown = np.full((len(self._std),) * 2, np.nan)
             covariances = np.array([unknown if covariance is None else covariance for covariance in stated])
+            covariances[np.abs(covariances) > _MAX_VALUE**2] = np.nan
 
         base_T_tracker = None
         if self._tracker is not None and not self._tracker.is_base:
@@ -173,9 +174,9 @@ class Intake:
         covariances = np.tile(eye * self._std**2, (count, 1, 1))
         both = np.outer(self._measured, self._measured)
         if stated is not None:
-            # An unmeasured axis is cut loose from the rest. Anything not positive definite counts as unstated.
+            # An unmeasured axis is cut loose. Anything not positive definite counts as unstated.
             stated = np.where(both, (stated + transposed(stated)) / 2, covariances)
-            usable = np.abs(stated).max(axis=(1, 2)) < _MAX_VALUE**2
+            usable = np.isfinite(stated.sum(axis=(1, 2)))
             spectrum = np.linalg.eigvalsh(stated[usable])
             usable[usable] = spectrum[:, 0] > np.maximum(1e-18, 1e-15 * spectrum[:, -1])
             covariances[usable] = stated[usable]

@@ -9,21 +9,48 @@ ADVICE = {
     # Why a sample was rejected.
     "not_finite": "A stamp or value is NaN, infinite or absurdly large. Check the sensor's driver.",
     "bad_quaternion": "A quaternion is zero or nearly so. Check that the driver fills in the orientation.",
-    "too_old": "Samples are older than the window when they arrive. Check that the sensor and the estimator share a clock (use_sim_time for a bag), or raise window.length_s above the sensor's latency.",
+    "too_old": (
+        "Samples are older than the window when they arrive. Check that the sensor and the estimator share a "
+        "clock (use_sim_time for a bag), or raise window.length_s above the sensor's latency."
+    ),
     "in_future": "Samples are stamped in the future. Check that the sensor and the estimator share a clock.",
-    "repeated_stamp": "Two samples have the same stamp. Check for a second publisher, or a driver that does not stamp.",
-    "repeated_value": "A sample repeats the one before, as when a tracker is polled faster than it measures. This is harmless unless all do.",
+    "repeated_stamp": (
+        "Two samples have the same stamp. Check for a second publisher, or a driver that does not stamp."
+    ),
+    "repeated_value": (
+        "A sample repeats the one before, as when a tracker is polled faster than it measures. "
+        "This is harmless unless all do."
+    ),
     "flood": "Samples arrive faster than they can be buffered. Lower the sensor's rate.",
-    "no_reference": "The tracker's reference sensor has not reported yet. Check that it is plugged in and in range.",
-    "out_of_reach": "A position is further from the base than the robot can reach. Check that it is in metres, not millimetres, and that the tracker's pose or reference_sensor is set.",
-    "rate_units": "Angular rates are far larger than the robot's motion. Check that they are in rad/s, not degrees per second.",
-    "outlier": "A sample disagrees with all the others. A few are normal; if many do, check the sensor's mount, arclength_m, time_offset_s and noise_std.",
+    "no_reference": (
+        "The tracker's reference sensor has not reported yet. Check that it is plugged in and in range."
+    ),
+    "out_of_reach": (
+        "A position is further from the base than the robot can reach. Check that it is in metres, not "
+        "millimetres, and that the tracker's pose or reference_sensor is set."
+    ),
+    "rate_units": (
+        "Angular rates are far larger than the robot's motion. Check that they are in rad/s, not degrees per "
+        "second."
+    ),
+    "outlier": (
+        "A sample disagrees with all the others. A few are normal; if many do, check the sensor's mount, "
+        "arclength_m, time_offset_s and noise_std."
+    ),
     # Why the estimate started afresh.
-    "time_went_backwards": "Time went backwards, as when a bag loops or the clock is set. The estimate started afresh.",
+    "time_went_backwards": (
+        "Time went backwards, as when a bag loops or the clock is set. The estimate started afresh."
+    ),
     "time_gap": "Time jumped ahead, as when a bag seeks or the process stalls. The estimate started afresh.",
-    "solve_failed": "A solve failed and the estimate started afresh. If it recurs, check the sensors' units and for extreme _std values.",
-    "reacquired": "A pose sensor was far from the estimate, which started afresh from it. If it recurs, check the mounts.",
-}  # fmt: skip
+    "solve_failed": (
+        "A solve failed and the estimate started afresh. If it recurs, check the sensors' units and for "
+        "extreme _std values."
+    ),
+    "reacquired": (
+        "A pose sensor was far from the estimate, which started afresh from it. If it recurs, check the "
+        "mounts."
+    ),
+}
 
 
 @dataclass

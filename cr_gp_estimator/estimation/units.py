@@ -9,7 +9,8 @@ from cr_gp_estimator.geometry.arrays import Array
 
 SPAN_S = 0.5
 _CLEAR_TURN_RAD = 1.5
-_DEGREES_RATIO = 15.0  # well above what a real robot does, well below 57
+# Of a gyro's turn to the tip's motion: at most about 1 in rad/s, and about 14 in degrees at mid-length.
+_DEGREES_RATIO, _RADIANS_RATIO = 6.0, 2.0
 _CLEAR_MOTION_RAD = 0.1
 
 
@@ -31,4 +32,4 @@ def reads_degrees(gyro: tuple[Array, Array], poses: tuple[Array, Array], length_
     ).max()
     if turn_rad > max(_CLEAR_TURN_RAD, _DEGREES_RATIO * motion_rad):
         return True
-    return False if motion_rad > _CLEAR_MOTION_RAD and turn_rad < 3 * motion_rad else None
+    return False if motion_rad > _CLEAR_MOTION_RAD and turn_rad < _RADIANS_RATIO * motion_rad else None

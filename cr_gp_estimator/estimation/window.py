@@ -66,7 +66,7 @@ class Window:
         tolerance: float,
         screen: Screen,
     ) -> int:
-        """Re-solve, given that the earliest new sample is at `changed_s`. Returns the number of linear solves."""
+        """Re-solve with new samples from `changed_s` on. Returns the number of linear solves."""
         changed = int((self.times_s + SAME_TIME_S).searchsorted(changed_s)) - 1
         first = max(min(self._current, changed, len(self.times_s) - 2), 0)
         prior = self._stages[first - 1].next_prior if first else self._prior

@@ -1,4 +1,4 @@
-"""Every factor's Jacobian against central differences, and the prior's covariances against their definitions."""
+"""Every Jacobian against central differences, and the prior's covariances against their formulas."""
 
 import numpy as np
 import pytest
@@ -124,6 +124,16 @@ def test_measurement_factor(rng, sensor, arclength_m):
         analytic.reshape(len(analytic), -1), numerical_jacobian(error, 36 * graph.rod.blocks), atol=1e-5
     )
     assert found.rows[0].any(axis=1).sum() == len(sensor.get("axes", intake.model.axes))
+
+
+@pytest.mark.parametrize("switch", [False, True])
+def test_interpolation_noise_adds_the_priors_variance_between_slices(switch):
+    config = make_config(prior__interpolation_noise=switch)
+    intake, still = Inputs(config).intakes["gyro_ee"], states.pack(np.tile(np.eye(4), (2, 5, 1, 1)))
+    intake.add(0.05, [1.0, 0, 0], None)
+    found = Graph(config).sensors["gyro_ee"].linearize(np.array([0.0, 0.1]), still, intake.take(0.0, 0.1))
+    variance = 0.001**2 + switch * config.prior.acceleration_std[1] ** 2 * 0.1 / 16
+    assert found.rows[0, 0, -1] == pytest.approx(-(variance**-0.5))
 
 
 @pytest.mark.parametrize("along", [IN_SPACE, IN_TIME])

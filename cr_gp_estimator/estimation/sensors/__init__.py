@@ -61,10 +61,9 @@ def _kind(name: str, key: str) -> type[SensorModel]:
 
 def _check(model: SensorModel, sensor: Sensor, key: str) -> None:
     sizes = sorted({1, len(model.axes), *([2] if len(model.axes) == 6 else [])})
+    wanted = " or ".join(map(str, sizes))
     if len(sensor.noise_std) not in sizes:
-        raise InputError(
-            f"'{key}.noise_std' has {len(sensor.noise_std)} values, but must have {' or '.join(map(str, sizes))}."
-        )
+        raise InputError(f"'{key}.noise_std' has {len(sensor.noise_std)} values, but must have {wanted}.")
     for axis in sensor.axes or ():
         if axis not in model.axes:
             raise InputError(f"'{key}.axes' cannot have '{axis}'. Choose from: {', '.join(model.axes)}.")

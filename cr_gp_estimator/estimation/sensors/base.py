@@ -20,7 +20,7 @@ class SensorModel(ABC):
     `decode` and `error`.
     """
 
-    #: ROS message types that `decode` takes, such as "geometry_msgs/msg/PointStamped". The first is the default.
+    #: What `decode` takes, such as "geometry_msgs/msg/PointStamped". The first is the default.
     message_types: tuple[str, ...]
     #: Numbers in one reading.
     value_size: int

@@ -15,7 +15,7 @@ from cr_gp_estimator.geometry.arrays import Array
 CLIPPED_VARIANCE = 1e6
 #: Beyond the widest range of MEMS gyros (4000 deg/s, with headroom).
 MAX_RATE_RAD_S = 85.0
-# A clipped reading says only that the rate was at least that large, so it keeps this share of itself as noise.
+# A clipped reading says only that the rate was at least that large, so this share of it counts as noise.
 _CLIPPED_DOUBT = 0.3
 
 
