@@ -71,6 +71,13 @@ def command(rig, what):
     rig.unruly.publish(message)
 
 
+def begin_slow_step(rig):
+    dawdled = rig.process.log.count("dawdling")
+    command(rig, plugin.DAWDLE)
+    rig.tick()
+    rig.ros.wait_until(lambda: rig.process.log.count("dawdling") > dawdled, "the slow step")
+
+
 @pytest.mark.parametrize(
     "cases",
     [
@@ -171,8 +178,9 @@ def test_a_quaternion_of_any_length_and_sign_is_the_same_rotation(rig):
 
 def test_poses_turned_by_pi_do_no_lasting_harm(rig):
     rig.run(0.5, faults.only(aurora1=faults.half_turned))
-    last = rig.run(0.5)[-1]
-    assert last.error_m < GOOD_M and last.nees < 20
+    back = rig.run(0.5)[-1]
+    assert back.error_m < GOOD_M and back.error_rad < 0.05
+    assert rig.run(0.5)[-1].nees < 6
     assert_stamps_rise(rig)
 
 
@@ -265,10 +273,7 @@ def test_a_failed_solve_restarts_the_estimate(rig, what, words):
 
 
 def test_an_overrun_is_reported_and_leaves_no_backlog(rig):
-    dawdled = rig.process.log.count("dawdling")
-    command(rig, plugin.DAWDLE)
-    rig.tick()
-    rig.ros.wait_until(lambda: rig.process.log.count("dawdling") > dawdled, "the slow step")
+    begin_slow_step(rig)
     for _ in range(8):
         rig.tick()
     rig.ros.wait_until(rig.answered, "the output of the newest tick")
@@ -279,10 +284,7 @@ def test_an_overrun_is_reported_and_leaves_no_backlog(rig):
 
 
 def test_a_reset_during_a_solve(rig):
-    dawdled = rig.process.log.count("dawdling")
-    command(rig, plugin.DAWDLE)
-    rig.tick()
-    rig.ros.wait_until(lambda: rig.process.log.count("dawdling") > dawdled, "the slow step")
+    begin_slow_step(rig)
     assert rig.ros.call(Trigger, rig.reset_service).success
     rig.ros.wait_until(rig.answered, "the output of the slow step")
 

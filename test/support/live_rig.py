@@ -81,10 +81,9 @@ def subscribe_to_everything(ros, config, depth):
 class Sensors:
     """The simulated robot's sensors as publishers. Its motion's time is ROS time less `origin_ns`."""
 
-    def __init__(self, ros, config, namespace="", origin_ns=EPOCH_NS, seed=0, **simulation):
+    def __init__(self, ros, config, namespace="", origin_ns=EPOCH_NS, seed=0):
         self.origin_ns = origin_ns
-        self._config, self._seed, self._simulation = config, seed, {"dropout": False, **simulation}
-        self._period = None
+        self._samples = simulate_sensors(motion(), config, motion().period_s, seed, dropout=False)
         self.messages = {name: SensorMessages(config, name, _new) for name in config.enabled_sensors}
         self.publishers = {
             name: ros.advertise(
@@ -94,14 +93,9 @@ class Sensors:
         }
 
     def between(self, after_ns, until_ns):
-        """The samples in a span no longer than the motion's period, with new noise each period."""
+        """The samples in a span no longer than the motion's period, with which their noise repeats too."""
         period_ns = round(1e9 * motion().period_s)
         for period in sorted({(t - self.origin_ns) // period_ns for t in (after_ns, until_ns)}):
-            if period != self._period:
-                self._period, seed = period, 10_000 * self._seed + period % 10_000
-                self._samples = simulate_sensors(
-                    motion(), self._config, motion().period_s, seed, **self._simulation
-                )
             start_ns = self.origin_ns + period * period_ns
             for name, samples in self._samples.items():
                 first, last = samples.stamps_s.searchsorted(

@@ -2,9 +2,9 @@
 
     python -m tools.bench.soak [--minutes 60] [--nodes 5] [--seed 0]
 
-The robot's motion repeats every 20 s. Each cycle has four faults and then a stretch with none, on
-which the tip is scored, so that every cycle is scored on the same motion. The tip's sensor is gone
-for one sixth of the run, and all sensors for another.
+The robot's motion and the sensors' noise repeat every 20 s. Each cycle has four faults and then a
+stretch with none, on which the tip is scored, so that every cycle is scored on the same samples.
+The tip's sensor is gone for one sixth of the run, and all sensors for another.
 """
 
 import argparse
@@ -112,7 +112,10 @@ def measure(cycles=180, nodes=5, seed=0):
         scored = cycles - 2 * outage
         for index in range(scored):
             soak.cycle()
-            print(f"{soak.outputs} outputs, {rig.process.resident_mb:.1f} MB", file=sys.stderr)
+            print(
+                "cycle {}: tip {:.5f} m, NEES {:.3f}, {:.1f} MB".format(index, *soak.cycles[-1]),
+                file=sys.stderr,
+            )
             if outage and index in (scored // 3, scored // 2):
                 soak.outage("tip gone" if index == scored // 3 else "all gone", outage)
         rig.process.stop_cleanly()
@@ -120,6 +123,7 @@ def measure(cycles=180, nodes=5, seed=0):
     quarter = max(scored // 4, 1)
     first, last = np.array(soak.cycles[:quarter]), np.array(soak.cycles[-quarter:])
     return {
+        "cycles_per_quarter": quarter,
         "outputs": soak.outputs,
         "faults": soak.faults,
         "repeated_stamps": soak.repeated_stamps,
@@ -135,14 +139,15 @@ def measure(cycles=180, nodes=5, seed=0):
 
 def failures(figures):
     """Pairs of figures are of the first and the last quarter of the run."""
+    tip_drift, nees_drift = (abs(figures[name][1] / figures[name][0] - 1) for name in ("tip_mm", "nees"))
+    # One cycle's NEES scatters by a fifth with the time since the last restart. Short runs allow for that.
+    nees_scatter = 0.2 * np.sqrt(2 / figures["cycles_per_quarter"])
     checks = {
         "a stamp was repeated": figures["repeated_stamps"] == 0,
         "the tip left the robot's reach": figures["reach_lengths"] < MAX_REACH_LENGTHS,
         "memory grew": figures["resident_mb"][1] - figures["resident_mb"][0] < MAX_GROWTH_MB,
-        **{
-            f"{name} drifted": abs(figures[name][1] / figures[name][0] - 1) < MAX_DRIFT
-            for name in ("tip_mm", "nees")
-        },
+        "the error drifted": tip_drift < MAX_DRIFT,
+        "NEES drifted": nees_drift < max(MAX_DRIFT, 3 * nees_scatter),
         **{
             f"slow to recover from {kind}": mm < MAX_RECOVERED_MM and rad < MAX_RECOVERED_RAD
             for kind, (mm, rad) in figures["recovered_mm_rad"].items()
