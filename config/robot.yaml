@@ -19,7 +19,7 @@
         reference_sensor: base_coil
         device:
           port: /dev/ttyUSB0  # EDIT; a name under /dev/serial/by-id survives replugging
-          baud: 115200  # enough for four tools at 40 Hz; up to 921600 over USB
+          baud: 921600  # over USB; 115200 over RS-232
           fast_mode: false  # true gives 66 Hz in place of 40 Hz, with twice the noise
     sensors:
       base_coil:  # on aurora/base_coil/pose
@@ -27,7 +27,9 @@
         tracker: aurora
         arclength_m: 0.0
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT: its pose in the backbone's frame there
-        noise_std: [0.00447214, 0.05]  # m, rad; field distortion included
+        noise_std: [0.0025, 0.025]  # m, rad; mostly field distortion, not jitter
+        gate_sigma: 10.0  # reject a sample this far from all the rest
+        robust_sigma: 5.0  # and believe it less beyond this
         device:
           port: 0  # EDIT: as cr-gp check lists it, or in its place serial_number: "3C5A0001"
       tip_coil:
@@ -35,7 +37,9 @@
         tracker: aurora
         arclength_m: 0.466
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT
-        noise_std: [0.00447214, 0.05]
+        noise_std: [0.0025, 0.025]
+        gate_sigma: 10.0
+        robust_sigma: 5.0
         time_offset_s: 0.0  # minus the tracker's latency; cr-gp calibrate finds it
         # axes: [x, y, z, rx, ry]  # for a 5-DoF tool, which cannot measure its roll
         device:
@@ -46,7 +50,9 @@
         type: gyro
         arclength_m: 0.233
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT: the chip's axes in the backbone's frame
-        noise_std: 0.001  # rad/s
+        noise_std: 0.04  # rad/s; covers errors of scale and of the mount too
+        bias_std: 0.005  # rad/s; what the driver leaves of the bias is estimated online
+        gate_sigma: 10.0
         device:
           bus: /dev/i2c-1  # EDIT: i2cdetect -l lists the buses
           address: 0x6A  # SDO low
@@ -57,7 +63,9 @@
         type: gyro
         arclength_m: 0.466
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT
-        noise_std: 0.001
+        noise_std: 0.04
+        bias_std: 0.005
+        gate_sigma: 10.0
         device:
           bus: /dev/i2c-1  # EDIT
           address: 0x6B  # SDO high
@@ -67,14 +75,17 @@
     window:
       rate_hz: 30.0  # time slices and outputs per second
       length_s: 0.1  # how late a sample may be and still count
-    # The rest is that of tdcr.yaml, a 0.466 m tendon-driven robot. cr-gp calibrate fits it to yours.
+    # The rest is adapted from tdcr.yaml, a 0.466 m tendon-driven robot. cr-gp calibrate fits it to yours.
     prior:
-      acceleration_std: [2.12132, 34.641]  # how abruptly it moves (m/s^1.5, rad/s^1.5)
-      strain_gradient_std: [0.34641, 12.2474]  # how its bend varies along the rod (1/m^0.5, rad/m^1.5)
-      strain_rate_std: [0.34641, 38.7298]  # how fast its bend changes (1/s^0.5, rad/m/s^0.5)
+      acceleration_std: [7.0, 7.0, 7.0, 18.0, 18.0, 40.0]  # how abruptly it moves (m/s^1.5, rad/s^1.5)
+      strain_gradient_std: [0.05, 0.05, 0.08, 17.0, 17.0, 17.0]  # how its bend varies (1/m^0.5, rad/m^1.5)
+      strain_rate_std: [0.025, 4.0]  # how fast its bend changes (1/s^0.5, rad/m/s^0.5)
+      twist_gradient_std: [0.04, 20.0]  # how its speed varies along it (m^0.5/s, rad/s/m^0.5)
+      midpoint_coupling: true  # lets a rate of turn predict how fast the tip moves
+      reference_spacing_m: 0.1165  # makes these values mean the same for any number of nodes
     boundaries:
       base:  # clamped
         arclength_m: 0.0
-        pose_std: [0.0034641, 0.0122474]  # m, rad
-        strain_std: [0.0387298, 0.0387298, 0.0387298, 12.2474, 12.2474, 0.00387298]  # 1, rad/m
-        twist_std: [3.87298, 3.87298]  # m/s, rad/s
+        pose_std: [0.0025, 0.01]  # m, rad
+        strain_std: [0.025, 0.025, 0.025, 5.0, 5.0, 0.8]  # 1, rad/m
+        twist_std: [0.016, 0.08]  # m/s, rad/s

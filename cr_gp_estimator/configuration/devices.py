@@ -27,7 +27,7 @@ class TrackerDevice:
     port: str = setting("Serial port of the Aurora, such as /dev/ttyUSB0.", **_PATH)
     baud: int = setting(
         "Line speed; the next lower one is tried if it fails.",
-        115200,
+        921600,
         choices=(9600, 14400, 19200, 38400, 57600, 115200, 230400, 921600),
     )
     handshake: bool = setting("Use hardware flow control.", False)

@@ -14,7 +14,6 @@ FIRST_GUESS_S = 0.4  # So short a span says little about the rate, which is held
 FIRST_RATE_TOLERANCE = 0.08
 SETTLED_S = 2.0
 MAX_MISS_S = 0.003  # By how much a bracket may miss the line and still be believed.
-MAX_UNSETTLED_MISS_S = 0.1
 JUMP_S = 0.25
 
 
@@ -71,7 +70,7 @@ class DeviceClock:
         self._misses: deque[bool] = deque(maxlen=20)
         self._count = self._ticks = 0
         self._slope, self._intercept = 1.0, 0.0
-        self._limit_s = MAX_UNSETTLED_MISS_S
+        self._limit_s = self._latest_s = self._width_s = 0.0
 
     @property
     def tick_s(self) -> float:
@@ -93,7 +92,7 @@ class DeviceClock:
             expected_s = self.host_time(count)
             miss_s = max(earliest_s - expected_s, expected_s - latest_s)
             # One corrupt count would bend the line for a whole window; several mean that a clock jumped.
-            self._misses.append(miss_s > self._limit_s)
+            self._misses.append(miss_s > self._limit_s + self._doubt_s(latest_s))
             if sum(self._misses) >= 5:
                 self._forget()
             elif self._misses[-1]:
@@ -108,8 +107,14 @@ class DeviceClock:
         floor_s, ceiling_s = self._older.walls(self._slope)
         self._intercept = (floor_s + ceiling_s) / 2
         # The walls cross if the device's own latency varies, and misses of that size are then normal.
-        settled_limit_s = MAX_MISS_S + max(floor_s - self._intercept, 0.0)
-        self._limit_s = settled_limit_s if self._older.span > SETTLED_S else MAX_UNSETTLED_MISS_S
+        self._limit_s = MAX_MISS_S + max(floor_s - self._intercept, 0.0)
+        self._latest_s, self._width_s = latest_s, latest_s - earliest_s
         if self._newer.span > WINDOW_S / 2:
             self._older, self._newer = self._newer, _Corridor()
         return True
+
+    def _doubt_s(self, now_s: float) -> float:
+        """How wrong a young line may be: anywhere in the last bracket, and drifting since."""
+        if self._older.span > SETTLED_S:
+            return 0.0
+        return self._width_s + 2 * FIRST_RATE_TOLERANCE * (now_s - self._latest_s)

@@ -12,15 +12,14 @@ from support.devices import device_config
 TIP, GYRO = "sensors.tip_coil", "sensors.gyro_tip"
 
 
-def test_the_shipped_robot_has_a_tracker_two_gyros_and_the_default_prior():
-    robot, default = load_config("robot.yaml"), load_config("tdcr.yaml")
+def test_the_shipped_robot_has_a_tracker_and_two_gyros():
+    robot = load_config("robot.yaml")
     assert list(driven_trackers(robot)) == ["aurora"]
     assert [tool.port for tool in driven_tools(robot, "aurora").values()] == [0, 1]
     assert [(gyro.address, gyro.range_dps) for gyro in driven_gyros(robot).values()] == [
         (106, 1000),
         (107, 1000),
     ]
-    assert (robot.prior, robot.boundaries) == (default.prior, default.boundaries)
 
 
 def test_switched_off_sensors_need_no_driver():

@@ -22,7 +22,7 @@ def tool_of(rig, sensor):
 @pytest.mark.parametrize(("fast_mode", "period_s"), [(False, 0.025), (True, 0.015)])
 @pytest.mark.parametrize("firmware", [8, 15])
 def test_every_frame_is_published_once(fast_mode, period_s, firmware):
-    rig = AuroraRig(fast_mode=fast_mode, firmware=firmware)
+    rig = AuroraRig(fast_mode=fast_mode, baud=115200, firmware=firmware)
     health = rig.run(6)
     assert measured_steps_s(rig.of("tip", 2)) == pytest.approx(period_s, abs=1e-5)
     assert rig.readings[0].xyz_quat[1:] == pytest.approx(moving()(0)[1:])
@@ -34,10 +34,11 @@ def test_every_frame_is_published_once(fast_mode, period_s, firmware):
 
 def test_polls_follow_the_frames_closely():
     rig = AuroraRig(faults=Faults(clock_error=0.05))
+    rig.time.at(2, rig.sent.clear)
     rig.run(10)
     ages_s = np.subtract(rig.arrivals_s, [reading.xyz_quat[0] / SPEED_M_S for reading in rig.readings])
-    assert ages_s[80:].max() < 0.012  # 4.6 ms of this is the reply's time on the wire.
-    assert sum(command.startswith(b"BX") for command in rig.sent) < 1.3 * len(rig.readings)
+    assert ages_s[80:].max() < 0.005
+    assert sum(command.startswith(b"BX") for command in rig.sent) < 1.3 * len(rig.of("tip", 2))
 
 
 @pytest.mark.parametrize("baud", [9600, 14400, 57600, 115200, 230400, 921600])
@@ -50,7 +51,7 @@ def test_starts_from_a_tracker_left_tracking_at_any_rate(baud):
     assert rig.aurora.tracking
     rig.run(4)
     assert rig.arrivals_s[0] < 3
-    assert (rig.aurora.baud, rig.breaks) == (115200, 0)
+    assert (rig.aurora.baud, rig.breaks) == (921600, 0)
 
 
 def test_a_break_revives_a_tracker_that_answers_at_no_rate():
@@ -228,14 +229,14 @@ def test_fragmented_and_corrupt_replies_never_yield_a_wrong_pose(seed):
 
 
 @pytest.mark.parametrize("clock_error", [-0.05, 0.05])
-@pytest.mark.parametrize(("fast_mode", "settled_s"), [(False, 2), (True, 3)])
-@pytest.mark.parametrize("seed", range(3))
-def test_stamps_within_2_ms_despite_clock_error_and_jitter(clock_error, fast_mode, settled_s, seed):
+@pytest.mark.parametrize(("fast_mode", "baud"), [(False, 921600), (True, 921600), (False, 115200)])
+@pytest.mark.parametrize("seed", range(2))
+def test_stamps_within_2_ms_despite_clock_error_and_jitter(clock_error, fast_mode, baud, seed):
     rig = AuroraRig(
-        faults=Faults(clock_error, latency_s=0.012, jitter_s=0.01), fast_mode=fast_mode, seed=seed
+        faults=Faults(clock_error, latency_s=0.012, jitter_s=0.01), fast_mode=fast_mode, baud=baud, seed=seed
     )
     health = rig.run(25)
-    assert np.abs(rig.stamp_errors_s(start_s=rig.readings[0].time_s + settled_s) - 0.012).max() < 0.002
+    assert np.abs(rig.stamp_errors_s(start_s=rig.readings[0].time_s + 2) - 0.012).max() < 0.002
     assert np.diff([reading.time_s for reading in rig.readings]).min() > 0
     assert health["aurora"].values["clock_error_percent"] == pytest.approx(100 * clock_error, abs=0.02)
 

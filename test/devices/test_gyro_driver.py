@@ -188,3 +188,27 @@ def test_any_words_decode_to_rising_counts_no_later_than_now(words):
     counts = [count for count, _ in decoder.decode(data, count_now=5000)]
     assert all(100 <= count <= 5000 for count in counts)
     assert np.diff(counts).min(initial=384) >= 192
+
+
+@pytest.mark.parametrize("rate_hz", [26, 104])
+def test_samples_are_fetched_as_soon_as_they_are_taken(rate_hz):
+    rig = numbered_gyro(Faults(clock_error=0.05), rate_hz=rate_hz)
+    rig.run(2)
+    assert np.max((rig.arrivals_s - np.take(rig.sampled_s, rig.numbers()))[3:]) < 0.002
+
+
+@pytest.mark.parametrize("time_s", [0.3, 1.0, 4.0])
+def test_a_counter_read_across_a_carry_moves_no_stamp(time_s):
+    rig = numbered_gyro()
+    read = rig.read
+
+    def torn_read(register, size):
+        data = read(register, size)
+        if register != 0x40:
+            return data
+        rig.read = read
+        return (int.from_bytes(data, "little") + 256).to_bytes(4, "little")
+
+    rig.set_at(time_s, rig, read=torn_read)
+    rig.run(5)
+    assert np.abs(rig.stamp_errors_s()).max() < 5e-4

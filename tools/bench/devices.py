@@ -36,9 +36,10 @@ def _aurora(**device: Any) -> Callable[[Faults, int], Any]:
 
 def stamps() -> None:
     rigs = {
-        "Aurora, 2 tools, 40 Hz, 115200 baud": _aurora(),
-        "Aurora, 2 tools, 66 Hz, 921600 baud": _aurora(fast_mode=True, baud=921600),
-        "Aurora, 2 tools, 66 Hz, 115200 baud": _aurora(fast_mode=True),
+        "Aurora, 2 tools, 40 Hz": _aurora(),
+        "Aurora, 2 tools, 66 Hz": _aurora(fast_mode=True),
+        "Aurora, 2 tools, 40 Hz, 115200 baud": _aurora(baud=115200),
+        "Aurora, 2 tools, 66 Hz, 115200 baud": _aurora(fast_mode=True, baud=115200),
         "Gyro, 104 Hz": lambda faults, seed: numbered_gyro(faults, seed=seed),
     }
     print(f"Largest stamp error in ms, latency aside, of {RUNS} runs of {RUN_S:g} s")

@@ -216,9 +216,10 @@ class AuroraDriver:
         plausible = self._clock.observe(frame, self._not_before_s, arrival_s)
         # A larger error means that the counter's step is not the documented one, not that frames are late.
         rate_error = self._clock.rate_error if abs(self._clock.rate_error) < 0.2 else 0.0
-        self._schedule.found_new_frame(asked_s, self._period_s / (1 + rate_error))
+        ready_s = self._clock.host_time(frame) if plausible else asked_s
+        self._schedule.found_new_frame(asked_s, self._period_s / (1 + rate_error), ready_s)
         self._new_frame_s = asked_s
         if plausible:
             self._frame = frame
-            self._last_stamp_s = max(self._clock.host_time(frame), self._last_stamp_s + self._period_s / 4)
+            self._last_stamp_s = max(ready_s, self._last_stamp_s + self._period_s / 4)
         return plausible

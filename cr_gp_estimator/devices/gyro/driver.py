@@ -15,7 +15,8 @@ from cr_gp_estimator.devices.gyro.fifo import FifoDecoder, RawSample
 from cr_gp_estimator.devices.health import DeviceError, Health, Level, RateMeter
 from cr_gp_estimator.devices.timebase import Timebase
 
-POLL_S = 0.01
+POLL_S = 0.01  # Faster samples are fetched in batches.
+POLL_MARGIN_S = 0.0005
 SETTLE_S = 0.1
 GIVE_UP_S = 0.6  # Without a sample.
 RECENT_S = 5.0  # How long an overrun or a clipped sample keeps its warning up.
@@ -95,8 +96,8 @@ class GyroDriver:
     def read(self) -> list[RateReading]:
         assert self._chip is not None
         self.timebase.sleep(self._poll_s - self.timebase.now())
-        self._poll_s = now_s = self.timebase.now()
-        self._poll_s += POLL_S
+        now_s = self.timebase.now()
+        self._poll_s = now_s + POLL_S / 2
         overdue = now_s - self._sample_s > GIVE_UP_S
         samples = []
         with self._bus_errors_explained():
@@ -110,6 +111,10 @@ class GyroDriver:
         if samples:
             self._sample_s = self.timebase.now()
             self._rate.count(now_s, len(samples))
+            # Polling just after a sample is taken spares it half a poll's wait.
+            period_s = self._ticks_per_sample * self._clock.tick_s
+            wait_s = period_s * max(round(POLL_S / period_s), 1) + POLL_MARGIN_S
+            self._poll_s = min(self._clock.host_time(samples[-1][0]), self._sample_s) + wait_s
         elif overdue and self._overrun_s < now_s:
             # Also how a power glitch shows, and an unplug behind a bridge that ignores acknowledgements.
             raise DeviceError(f"{self._where} is silent: its samples stopped. Check its power and wiring.")
@@ -225,10 +230,8 @@ class GyroDriver:
         size = min(waiting, MAX_WORDS_A_POLL) * reg.WORD_SIZE
         sizes = [min(size - at, MAX_READ_SIZE) for at in range(0, size, MAX_READ_SIZE)]
         words = b"".join(chip.read(reg.FIFO_DATA_OUT_TAG, size) for size in sizes)
-        if waiting > MAX_WORDS_A_POLL:
-            self._poll_s -= POLL_S
-            if not self._waiting_words(chip):  # It overran meanwhile, leaving gaps among these words.
-                return []
+        if waiting > MAX_WORDS_A_POLL and not self._waiting_words(chip):
+            return []  # It overran meanwhile, leaving gaps among these words.
         return self._decoder.decode(words, count_now)
 
     def _convert(self, sample: RawSample, now_s: float) -> RateReading | None:
