@@ -179,6 +179,12 @@ class Evaluator:
                 f"{', '.join(unscored)}: no reference pose falls in the estimate's span, less "
                 f"{metrics.SETTLE_S:g} s at each end. Check --start and --end, and that they share a clock."
             )
+        if gaps_s := dropouts(table.times_s, table.times_s[0], table.times_s[-1]):
+            warnings.append(
+                f"The estimate has {len(gaps_s)} gap(s), the first from {gaps_s[0][0]:g} to "
+                f"{gaps_s[0][1]:g} s. They are scored on a spline across them. Leave them out with "
+                "--start and --end."
+            )
         sensors = {name: self._health(name) for name in self._config.enabled_sensors}
         return Evaluation(self._config, *self._span, table, self._recording, errors, sensors, warnings)
 
@@ -190,7 +196,7 @@ class Evaluator:
         usable_s = np.empty(0) if readings is None else readings.times_s
         return SensorHealth(
             stamps_s,
-            len(usable_s),
+            min(len(usable_s), len(stamps_s)),  # restamping can carry a sample in over the span's edge
             timing_of(stamps_s, start_s, end_s),
             dropouts(usable_s, start_s, end_s),
             self._probes[name].residuals() if name in self._probes else None,

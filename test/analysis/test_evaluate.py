@@ -149,6 +149,13 @@ def test_missing_arclengths_are_named_with_a_remedy_that_works(recording, tmp_pa
     assert figures(capsys, recording, "--estimate", path)["warnings"] == []
 
 
+def test_a_gap_in_the_estimate_is_pointed_out(recording, saved, tmp_path, capsys):
+    lines = [line for line in saved.read_text().splitlines() if not line.startswith(("4.6", "4.7"))]
+    (tmp_path / "cut.csv").write_text("\n".join(lines))
+    (warning,) = figures(capsys, recording, "--estimate", tmp_path / "cut.csv")["warnings"]
+    assert "1 gap(s), the first from 4.56667 to 4.8 s" in warning
+
+
 def test_unusable_estimates_are_refused(recording, saved, tmp_path, capsys):
     assert "made from" in refusal(capsys, recording, "--estimate", saved, "--start", "8")
     assert "no column" in refusal(capsys, recording, "--estimate", recording / "gyro_ee.csv")
@@ -186,4 +193,4 @@ def test_the_report_works_without_ground_truth_and_with_a_sensor_absent(truthles
     (truthless / "gyro_mid.csv").unlink()
     figures(capsys, truthless, *QUICK, "--report", tmp_path / "report.html")
     seen = in_browser(tmp_path / "report.html")
-    assert (seen["faults"], seen["charts"], seen["blank"], seen["moves"]) == ([], 14, 0, True)
+    assert (seen["faults"], seen["charts"], seen["blank"], seen["moves"]) == ([], 13, 0, True)

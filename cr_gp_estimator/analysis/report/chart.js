@@ -34,12 +34,12 @@ function logTicks(low, high, count) {
 /**
  * A layer is {kind, colour, x, name?} with `y` (line, dots), `low` and `high` (band), or all three (whiskers).
  * Options: label, height, layers, and either timeline (with gaps to shade) or range and xLabel;
- * log, a value to include on the y axis, and bare to leave out the x axis.
+ * log, values to include on the y axis, fitFrom to scale it by later x only, and bare to leave out the x axis.
  */
 class Chart extends Surface {
   constructor(parent, options) {
     super(parent, options.height, options.label);
-    Object.assign(this, { gaps: [], include: [], xLabel: "s", drag: null, hover: null }, options);
+    Object.assign(this, { gaps: [], include: [], fitFrom: -Infinity, xLabel: "s", drag: null, hover: null }, options);
     const holder = parent.appendChild(document.createElement("div"));
     holder.style.position = "relative";
     // The cursor is an element of its own, so that playing redraws no chart.
@@ -124,8 +124,10 @@ class Chart extends Surface {
     let [low, high] = [Infinity, -Infinity];
     const take = (y) => ([low, high] = [Math.min(low, this.warp(y)), Math.max(high, this.warp(y))]);
     this.include.forEach(take);
+    const [from, to] = this.view;
+    const fitted = [clamp(this.fitFrom, from, (from + to) / 2), to];
     for (const layer of this.layers.filter(({ x }) => x.length)) {
-      const [first, last] = this.view.map((x) => closest(layer.x, x));
+      const [first, last] = fitted.map((x) => closest(layer.x, x));
       for (const values of [layer.y, layer.low, layer.high]) values?.slice(first, last + 1).forEach(take);
     }
     const margin = (high - low) * 0.06 || 1;

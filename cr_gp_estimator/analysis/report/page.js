@@ -15,6 +15,9 @@ const gapKey = {
   colour: "dropout",
 };
 
+// Until every sensor has reported, the uncertainty is that of the prior alone and would flatten the rest.
+const fitFrom = data.tip.t.find((time) => time > data.settled) ?? data.settled;
+
 function addChart(parent, options) {
   addLegend(parent, options.layers);
   return new Chart(parent, options);
@@ -57,7 +60,7 @@ function showTip() {
   addLegend(byId("tip"), [...layers(0, "position").reverse(), gapKey]);
   const charts = [..."xyz"].map((name, axis) => {
     const shape = axis < 2 ? { height: 151, bare: true } : { height: 168 };
-    return new Chart(byId("tip"), { label: `${name}, mm`, layers: layers(axis, "position"), timeline, gaps, ...shape });
+    return new Chart(byId("tip"), { label: `${name}, mm`, layers: layers(axis, "position"), timeline, gaps, fitFrom, ...shape });
   });
   onChoice("tip-views", (view) => charts.forEach((chart, axis) => {
     chart.layers = layers(axis, view);
@@ -83,7 +86,7 @@ function showErrors() {
     { name: reference.name, kind: "dots", colour: seriesColour(i), x: reference.t, y: reference[key], size: 1.4 }
   ));
   const expected = { name: "expected at the tip", kind: "line", colour: "ink", x: data.tip.t, y: data.tip.expected, size: 1.1 };
-  const shared = { height: 220, timeline, gaps };
+  const shared = { height: 220, timeline, gaps, fitFrom };
   addChart(byId("error"), { label: "mm", layers: [...each("error"), expected], include: [0], ...shared });
   const [low, high] = data.neesBounds.map(level);
   const guides = [
@@ -103,8 +106,9 @@ function showSensor({ residuals, intervals, dropouts }, index) {
     ));
     addChart(above, { label: "residual / noise", height: 150, bare: true, layers: [band, ...axes], ...shared });
   }
+  if (!intervals.t.length) return;
   const layers = [{ kind: "dots", colour: "sensor", x: intervals.t, y: intervals.ms, size: 1.3 }];
-  const include = [intervals.ms[0] / 2, intervals.ms[0] * 2].filter(Number.isFinite);
+  const include = [intervals.ms[0] / 2, intervals.ms[0] * 2];
   new Chart(below, { label: "time since the last sample, ms", height: 130, layers, log: true, include, ...shared });
 }
 

@@ -28,10 +28,12 @@ function curveThrough(s, points) {
 class Scene extends Surface {
   constructor(parent, data, timeline) {
     super(parent, 470, "The backbone in 3D, with its uncertainty");
-    Object.assign(this, data.scene, { timeline, sensors: data.sensors, length: data.length });
+    Object.assign(this, data.scene, { timeline, sensors: data.sensors });
     // The backbone's own axis points up the screen.
     this.order = [1, 2, 0].map((step) => (data.axis + step) % 3);
     this.cloud = [[0, 0, 0], ...this.position.flat()];
+    // The reach that it shows, which for an extensible robot is not its nominal length.
+    this.length = this.cloud.reduce((most, point) => Math.max(most, Math.hypot(...point)), data.length / 20);
     this.look("oblique");
     timeline.addEventListener("seek", () => this.repaint());
     this.canvas.addEventListener("pointerdown", (event) => this.canvas.setPointerCapture(event.pointerId));
@@ -39,6 +41,10 @@ class Scene extends Surface {
       if (!event.buttons) return;
       this.yaw += event.movementX / 120;
       this.pitch = clamp(this.pitch + event.movementY / 120, -Math.PI / 2, Math.PI / 2);
+      this.repaint();
+    });
+    this.canvas.addEventListener("pointerup", () => {
+      this.bounds = null;
       this.repaint();
     });
     const zoom = (event) => {
@@ -71,7 +77,7 @@ class Scene extends Surface {
       this.upright(-sin * level, -cos * level, -up),
       this.upright(-sin * up, -cos * up, level),
     ];
-    // Fitted once for each named view, to the whole run, so that neither playing nor turning rescales it.
+    // Fitted to the whole run, and only once a turn has ended, so that it holds still while playing.
     this.bounds ??= [0, 1, 2].map((axis) =>
       this.cloud.reduce(([low, high], point) => {
         const along = dot(point, this.camera[axis]);
@@ -119,8 +125,8 @@ class Scene extends Surface {
   }
 
   paintFloor(spine) {
-    const step = roundStep(this.length / 6);
-    const reach = step * Math.ceil((0.55 * this.length) / step);
+    const step = roundStep(this.length / 10);
+    const reach = step * Math.ceil((0.5 * this.length) / step);
     for (let at = -reach; at <= reach + step / 2; at += step) {
       this.line([this.upright(at, -reach, 0), this.upright(at, reach, 0)], "rule");
       this.line([this.upright(-reach, at, 0), this.upright(reach, at, 0)], "rule");

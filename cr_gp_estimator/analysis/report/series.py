@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from cr_gp_estimator.analysis.evaluation import Evaluation, SensorHealth
-from cr_gp_estimator.analysis.metrics import Errors
+from cr_gp_estimator.analysis.metrics import SETTLE_S, Errors
 from cr_gp_estimator.analysis.tables import SAME_PLACE_M, nearest
 from cr_gp_estimator.geometry.arrays import Array, Indices
 
@@ -26,6 +26,7 @@ def report_data(evaluation: Evaluation) -> dict[str, Any]:
     ]
     return {
         "span": [evaluation.start_s, evaluation.end_s],
+        "settled": evaluation.start_s + SETTLE_S,
         "length": 1e3 * config.robot.length_m,
         "axis": "xyz".index(config.robot.backbone_axis),
         "scene": _scene(evaluation),
