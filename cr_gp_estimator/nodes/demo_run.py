@@ -19,6 +19,7 @@ from cr_gp_estimator.nodes.demo_track import Track
 from cr_gp_estimator.nodes.demo_world import motion_time_s
 from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, log_tail, running
 from cr_gp_estimator.nodes.processes import Robot, demo_processes
+from cr_gp_estimator.nodes.startup import catch_signals
 from cr_gp_estimator.recordings import Reference
 from cr_gp_estimator.recordings.bag_writer import BagWriter, bag_writer
 from cr_gp_estimator.recordings.sensor_bag import write_reference
@@ -58,6 +59,7 @@ def run_demo(
     robot: Robot, source: str, duration_s: float, bag_path: Path, log_path: Path, report: Report
 ) -> Result:
     """Run for `duration_s` after the estimate has started, or until Ctrl-C."""
+    catch_signals()
     keep_ros_on_this_machine()
     # Everything goes in a namespace of this run's own, so a real robot on the same domain sees none of it.
     robot = replace(robot, namespace=f"demo_{os.getpid()}")

@@ -35,11 +35,12 @@ def running(processes: Sequence[Process], log_path: Path) -> Iterator[Callable[[
     Yields a function that tells whether all still run, and raises InputError if one has failed.
     """
     with log_path.open("w") as log, ExitStack() as stack:
-        children = []
+        children: list[subprocess.Popen[bytes]] = []
+        stack.callback(_stop, children)
         for process in processes:
-            child = subprocess.Popen(process.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-            stack.callback(_stop, child)
-            children.append(child)
+            children.append(
+                subprocess.Popen(process.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            )
 
         def all_run() -> bool:
             for process, child in zip(processes, children, strict=True):
@@ -50,10 +51,12 @@ def running(processes: Sequence[Process], log_path: Path) -> Iterator[Callable[[
         yield all_run
 
 
-def _stop(child: subprocess.Popen[bytes]) -> None:
-    child.terminate()
-    try:
-        child.wait(_STOP_TIMEOUT_S)
-    except subprocess.TimeoutExpired:
-        child.kill()
-        child.wait()
+def _stop(children: Sequence[subprocess.Popen[bytes]]) -> None:
+    for child in children:
+        child.terminate()
+    for child in children:
+        try:
+            child.wait(_STOP_TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()
