@@ -1,0 +1,100 @@
+"""The paper's trials, and solving and scoring one as the paper does."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cr_gp_estimator.analysis.metrics import Errors, pose_error, summarize
+from cr_gp_estimator.configuration import Config, load_config
+from cr_gp_estimator.estimation.estimate import Estimate
+from cr_gp_estimator.estimation.offline import smooth
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array, apply
+from cr_gp_estimator.recordings import Recording, Reference, read_recording
+
+LEFT_OUT = {"pose only": "gyro", "gyro only": "pose", "fused": None}
+
+
+@dataclass(frozen=True)
+class Trial:
+    folder: str
+    start_s: float
+    end_s: float
+    config_name: str = "tdcr_paper"
+
+    def load(self, data: Path, sensors: str, settings: Mapping[str, Any]) -> tuple[Config, Recording]:
+        types = {name: sensor.type for name, sensor in load_config(self.config_name).sensors.items()}
+        off = {f"sensors.{name}.enabled": False for name in types if types[name] == LEFT_OUT[sensors]}
+        config = load_config(self.config_name, {**off, **settings})
+        return config, read_recording(data / self.folder, config)
+
+
+TRIALS = {
+    "Extensible": Trial("extensible", 0.0, 1.0, "extensible"),
+    "Out-of-Bounds": Trial("out_of_bounds", 15.0, 25.0),
+    "Fast Contact": Trial("fast_contact", 10.0, 20.0),
+    "Impulse 1": Trial("fast_contact", 20.0, 30.0),
+    "Slow Free Space": Trial("slow_free_space", 19.0, 29.0),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    trial: Trial
+    config: Config
+    recording: Recording
+    estimate: Estimate
+
+    def compare(self, reference: Reference) -> tuple[Errors, Array]:
+        """The errors with the estimate queried at each reference pose's own stamp, and the paper's NEES.
+
+        That NEES is of the SE(3) logarithm, which parts from position and rotation only for large errors.
+        """
+        inside = (reference.stamps_s >= self.trial.start_s) & (reference.stamps_s <= self.trial.end_s)
+        times_s, base_T_true = reference.stamps_s[inside], reference.base_T_body[inside]
+        found = [self.estimate.query(reference.arclength_m, time_s) for time_s in times_s]
+        base_T_body = np.array([at.base_T_body[0] for at in found])
+        covariance = np.array([at.covariance[0, :6, :6] for at in found])
+        xi = se3.log(se3.inverse(base_T_body) @ base_T_true)
+        nees = (xi * apply(np.linalg.inv(covariance), xi)).sum(axis=1)
+        error, fixed = (
+            pose_error(base_T_true, base_T_body),
+            se3.fixed_axes_covariance(base_T_body, covariance),
+        )
+        return Errors(reference.arclength_m, times_s, error, fixed), nees
+
+    @cached_property
+    def table_row(self) -> list[float]:
+        """Its row of Table I, where the body includes the tip, and the NEES the base as well."""
+        compared = {name: self.compare(reference) for name, reference in self.recording.references.items()}
+        errors = {name: part for name, (part, _) in compared.items() if part.arclength_m > 0}
+        summary = summarize(errors, self.config.robot.length_m)
+        tip, body = summary["tip"], summary["all"]
+        return [
+            *(tip.mae_percent, tip.mae_rad, body.mae_percent, body.mae_rad),
+            *(tip.rmse_percent, tip.rmse_rad, body.rmse_percent, body.rmse_rad),
+            float(np.mean([nees.mean() for _, nees in compared.values()])),
+        ]
+
+
+class Runs:
+    """Batch solves, each made once."""
+
+    def __init__(self, data: Path) -> None:
+        self.data = data
+        self._made: dict[str, Run] = {}
+
+    def get(self, name: str, sensors: str, settings: Mapping[str, Any] | None = None) -> Run:
+        trial, key = TRIALS[name], f"{name}, {sensors} {settings or ''}"
+        if key not in self._made:
+            print(f"Solving {key}", flush=True)
+            config, recording = trial.load(self.data, sensors, settings or {})
+            estimate = smooth(config, recording.samples, trial.start_s, trial.end_s)
+            self._made[key] = Run(trial, config, recording, estimate)
+        return self._made[key]
