@@ -34,8 +34,11 @@ class Backbone:
 
     def mounted(self, body_T_frame: Array) -> Backbone:
         """The same for a frame fixed to the backbone at each arclength."""
-        state, jacobian = states.mounted(states.pack(self.base_T_body, self.strain, self.twist), body_T_frame)
-        return from_states(self.time_s, self.arclength_m, state, jacobian @ self.covariance @ jacobian.T)
+        mount = states.Mount(np.asarray(body_T_frame, dtype=float))
+        state = mount(states.pack(self.base_T_body, self.strain, self.twist))
+        return from_states(
+            self.time_s, self.arclength_m, state, mount.jacobian @ self.covariance @ mount.jacobian.T
+        )
 
 
 def from_states(time_s: float, arclength_m: Array, state: Array, covariance: Array) -> Backbone:

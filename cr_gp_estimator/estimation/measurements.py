@@ -17,6 +17,8 @@ from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
 from cr_gp_estimator.geometry.interpolation import IN_TIME, interpolate
 from cr_gp_estimator.geometry.states import DOF, RATES, STRAIN, TWIST
 
+_EYE = np.eye(3)
+
 
 class Residuals(NamedTuple):
     """One sensor's samples, linearised and whitened but not yet weighted."""
@@ -34,7 +36,7 @@ class SensorFactor:
         sensor = config.sensors[name]
         self.name, self.model, self.site = name, sensor_model(config, name), Site(rod, sensor.arclength_m)
         self.body_T_sensor = se3.from_xyz_quat(sensor.mount)
-        self._mounted = sensor.mount != IDENTITY
+        self._mount = None if sensor.mount == IDENTITY else states.Mount(self.body_T_sensor)
         self._bias_slot = rod.bias_slots.get(name)
         self._blocks = self.site.nodes + ([self._bias_slot[0]] if self._bias_slot else [])
         self._bridge = (
@@ -43,12 +45,12 @@ class SensorFactor:
 
     def at_states(self, state: Array, readings: Readings) -> tuple[Array, Array]:
         """The raw error of each sample given the backbone's state at it, and the Jacobian for that state."""
-        if self._mounted:
-            state, sensor_D_body = states.mounted(state, self.body_T_sensor)
+        if self._mount:
+            state = self._mount(state)
         error, jacobian = self.model.error(
             readings.values, states.pose_of(state), state[:, STRAIN], state[:, TWIST]
         )
-        return error, (jacobian @ sensor_D_body if self._mounted else jacobian)
+        return error, (jacobian @ self._mount.jacobian if self._mount else jacobian)
 
     def linearize(self, times_s: Array, slices: Array, readings: Readings) -> Residuals | None:
         """The factors of the samples that lie after the first slice and no later than the last."""
@@ -80,7 +82,7 @@ class SensorFactor:
             # A bias drifts too slowly to be worth interpolating: the later slice's serves.
             block, first = self._bias_slot
             rows[..., -1] += slices[after, block, RATES.start + first : RATES.start + first + 3]
-            rows[..., first - 13 : first - 10] = np.eye(3)
+            rows[..., first - 13 : first - 10] = _EYE
         rows = readings.whiteners @ rows
         if self._bridge is not None:
             spread = readings.whiteners @ jacobian

@@ -59,12 +59,15 @@ def linearize_difference(start: Array, end: Array) -> Array:
     return result
 
 
-def mounted(state: Array, body_T_frame: Array) -> tuple[Array, Array]:
-    """The state of a frame fixed to the body, and its constant 18x18 Jacobian."""
-    frame_D_body = np.zeros((DOF, DOF))
-    adjoint = se3.adjoint(se3.inverse(body_T_frame))
-    for part in (D_POSE, D_STRAIN, D_TWIST):
-        frame_D_body[part, part] = adjoint
-    return pack(
-        pose_of(state) @ body_T_frame, state[..., STRAIN] @ adjoint.T, state[..., TWIST] @ adjoint.T
-    ), frame_D_body
+class Mount:
+    """Takes states to those of a frame fixed to the body. That is linear in a state's numbers."""
+
+    def __init__(self, body_T_frame: Array) -> None:
+        adjoint = se3.adjoint(se3.inverse(body_T_frame))
+        self.jacobian: Array = np.kron(np.eye(3), adjoint)
+        self._map = np.zeros((SIZE, SIZE))
+        self._map[:16, :16] = np.kron(np.eye(4), body_T_frame)
+        self._map[RATES, RATES] = self.jacobian[D_RATES, D_RATES].T
+
+    def __call__(self, state: Array) -> Array:
+        return state @ self._map

@@ -60,9 +60,10 @@ def test_the_interpolated_rate_is_the_derivative_of_the_interpolated_pose(along,
 @given(seeds)
 def test_extrapolation_and_mount_jacobians(seed):
     state, other = ends(seed)
+    mount = states.Mount(states.pose_of(other[0]))
     for function in (
         lambda at: extrapolate(at, 0.3),
-        lambda at: states.mounted(at, states.pose_of(other[0])),
+        lambda at: (mount(at), mount.jacobian),
     ):
         result, jacobian = function(state)
 
@@ -74,5 +75,5 @@ def test_extrapolation_and_mount_jacobians(seed):
 
 def test_a_mounted_frame_on_a_lever_moves_sideways():
     spinning = states.pack(np.eye(4)[None], 0.0, np.array([0, 0, 0, 0, 0, 2.0]))
-    state, _ = states.mounted(spinning, se3.from_xyz_quat([0.5, 0, 0, 0, 0, 0, 1]))
+    state = states.Mount(se3.from_xyz_quat([0.5, 0, 0, 0, 0, 0, 1]))(spinning)
     np.testing.assert_allclose(state[0, states.TWIST], [0, 1, 0, 0, 0, 2])

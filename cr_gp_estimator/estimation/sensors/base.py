@@ -11,6 +11,8 @@ import numpy as np
 from cr_gp_estimator.configuration.schema import Sensor
 from cr_gp_estimator.geometry.arrays import Array
 
+_EYE = np.eye(18)
+
 
 class SensorModel(ABC):
     """What a sensor reads, as a function of the state of its own frame.
@@ -77,4 +79,4 @@ def stated_covariance(flat: Any, size: int) -> Array | None:
 
 def selection(first: int, size: int, count: int) -> Array:
     """The Jacobian [count, size, 18] of an error that is some of the state's own components."""
-    return np.eye(size, 18, first)[None].repeat(count, axis=0)
+    return _EYE[None, first : first + size].repeat(count, axis=0)

@@ -1,0 +1,82 @@
+"""One measured run of the estimator, in a process of its own so that its memory and kernels are its own.
+
+python -m tools.bench.workload '{"mode": "live", "nodes": 17}'
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from cr_gp_estimator import Estimator, load_config
+from cr_gp_estimator.estimation.offline import replay, smooth
+from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("CR_GP_DATA", ROOT.parent / "shared" / "data"))
+RECORDING, START_S, SPAN_S = DATA / "fast_contact", 10.0, 10.0
+
+
+def samples_of(config, repeats=1, gyro_hz=None):
+    """Fast Contact, or the simulated robot where that is absent. Both ends are near rest, so it repeats."""
+    if RECORDING.is_dir():
+        samples = read_recording(RECORDING, config).samples
+    else:
+        samples = simulate_sensors(simulate_motion(config, period_s=SPAN_S), config, START_S + SPAN_S)
+    result = {}
+    for name, part in samples.items():
+        inside = (part.stamps_s >= START_S) & (part.stamps_s < START_S + SPAN_S)
+        stamps_s, values = part.stamps_s[inside], part.values[inside]
+        if gyro_hz and config.sensors[name].type == "gyro":
+            dense_s = np.arange(START_S, START_S + SPAN_S, 1 / gyro_hz)
+            stamps_s, values = (
+                dense_s,
+                np.column_stack([np.interp(dense_s, stamps_s, axis) for axis in values.T]),
+            )
+        shifts_s = SPAN_S * np.arange(repeats)[:, None]
+        result[name] = Samples((stamps_s + shifts_s).ravel(), np.tile(values, (repeats, 1)))
+    return result
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None):
+    config = load_config("tdcr", {"robot.nodes": nodes, "window.length_s": window_s})
+    samples, end_s = samples_of(config, repeats, gyro_hz), START_S + repeats * SPAN_S
+    if mode == "batch":
+        began_s = time.perf_counter()
+        smooth(config, samples, START_S, end_s)
+        return {"total_s": time.perf_counter() - began_s, "peak_mb": peak_mb()}
+    estimator = Estimator(config)
+    steps_s = [step.duration_s for step in replay(config, samples, START_S, end_s, estimator)]
+    gyros = [
+        status for name, status in estimator.status().sensors.items() if config.sensors[name].type == "gyro"
+    ]
+    return {
+        "total_s": sum(steps_s),
+        "mean_s": np.mean(steps_s),
+        "p99_s": np.percentile(steps_s, 99),
+        "peak_mb": peak_mb(),
+        "gyro_samples_ignored": sum(status.received - status.used for status in gyros),
+    }
+
+
+def measure(tries=3, kernels=True, **settings):
+    """The figures of the quickest of a few runs, which is the one that the machine disturbed least."""
+    command = [sys.executable, "-m", __name__, json.dumps(settings)]
+    environment = {**os.environ, "CR_GP_NO_KERNELS": "" if kernels else "1"}
+    runs = [json.loads(subprocess.check_output(command, env=environment, cwd=ROOT)) for _ in range(tries)]
+    return min(runs, key=lambda figures: figures["total_s"])
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(**json.loads(sys.argv[1]))))
