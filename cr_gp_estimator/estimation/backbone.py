@@ -34,7 +34,7 @@ class Backbone:
 
     def mounted(self, body_T_frame: Array) -> Backbone:
         """The same for a frame fixed to the backbone at each arclength."""
-        mount = states.Mount(np.asarray(body_T_frame, dtype=float))
+        mount = states.Mount(body_T_frame)
         state = mount(states.pack(self.base_T_body, self.strain, self.twist))
         return from_states(
             self.time_s, self.arclength_m, state, mount.jacobian @ self.covariance @ mount.jacobian.T
