@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import sys
@@ -16,6 +17,7 @@ from cr_gp_estimator.recordings.bag_reader import Bag
 from support.ros import RosDomain
 
 DEMO = [sys.executable, "-m", "cr_gp_estimator", "demo", "--json"]
+STATUS_LINE = re.compile(r"^( +[\d.]+){6}$", re.MULTILINE)
 
 
 def assert_left_nothing_running(demo):
@@ -43,7 +45,7 @@ def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, tmp_path
     config = shutil.copy(shipped_path("demo.yaml"), tmp_path / "my 'robot': #1 é.yaml")
     with RosDomain() as ros:
         demo = ros.run([*DEMO, "--source", source, "--duration", "3", "--config", config, "--out", tmp_path])
-        ros.wait_until(lambda: "\n       1 " in demo.log or not demo.alive, "a status line")
+        ros.wait_until(lambda: STATUS_LINE.search(demo.log) or not demo.alive, "a status line")
         assert not [
             topic for topic in ("/tf", "/diagnostics", "/backbone/path") if ros.node.count_publishers(topic)
         ]
@@ -69,7 +71,7 @@ def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, tmp_path
 def test_ctrl_c_ends_the_demo_with_its_results(tmp_path):
     with RosDomain() as ros:
         demo = ros.run([*DEMO, "--duration", "600", "--out", tmp_path])
-        ros.wait_until(lambda: "\n       1 " in demo.log, "a status line")
+        ros.wait_until(lambda: STATUS_LINE.search(demo.log), "a status line")
         os.killpg(demo.popen.pid, signal.SIGINT)
         assert figures_of(demo)["duration_s"] < 100
     assert (tmp_path / "demo_bag" / "metadata.yaml").is_file()
