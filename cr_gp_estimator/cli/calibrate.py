@@ -53,8 +53,10 @@ def run(args: argparse.Namespace) -> int:
 
     names = ", ".join(json.dumps(path.resolve().name) for path in args.recording)
     origin = f"Written by cr-gp calibrate from {json.dumps(find_config(args.config).name)} and {names}."
+    if args.keep:
+        origin += f"\nKept as they were: {', '.join(map(json.dumps, args.keep))}."
     save_config(calibration.config, out, f"{origin}\n{report.figures(calibration)}")
-    for warning in report.warnings(calibration):
+    for warning in report.warnings(config, calibration):
         options.warn(warning)
     if args.json:
         summary = {

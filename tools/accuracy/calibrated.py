@@ -12,6 +12,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +35,8 @@ TRIALS = [
 ]
 RECORDINGS = sorted({name for name, _, _ in TRIALS})
 MARKERS = "0.1165,0.233,0.3495,0.466"
+# As for tdcr_calibrated.yaml. The gyros' few milliseconds of latency cost step time and gain no accuracy.
+FLAGS = ["--config", "tdcr", "--keep", "sensors.gyro_*.time_offset_s"]
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 
 
@@ -80,7 +84,14 @@ def with_offsets(csv, offsets, out):
     return out
 
 
-def show(label, clear, blacked_out):
+def in_parallel(function, *arguments):
+    with ThreadPoolExecutor(len(TRIALS)) as pool:
+        return list(pool.map(function, *arguments))
+
+
+def show(label, clear_files, blackout_files):
+    clear = in_parallel(score, clear_files, TRIALS)
+    blacked_out = in_parallel(score, blackout_files, TRIALS, repeat("--blackouts"))
     keys = ["tip_mm", "tip_rad", "body_mm", "body_rad", "nees"]
     means = np.mean([[figures[key] for key in keys] for figures in clear], axis=0)
     inside_mm = np.mean([figures["tip_mm"] for figures in blacked_out])
@@ -88,50 +99,44 @@ def show(label, clear, blacked_out):
     print(f"| {label} | {' | '.join(cells)} | {inside_mm:.1f} |", flush=True)
 
 
-def main(work):
-    dark = [work / f"blackouts_{index}" for index in range(len(TRIALS))]
-    for trial, folder in zip(TRIALS, dark, strict=True):
-        python(TOOLS / "blackout.py", DATA / trial[0], trial[1], folder)
+def estimates(work, name, config_for):
+    """The trials' estimates, without blackouts and with them."""
 
-    def run(label, name, config_for):
-        """Show one row, and return the estimates with and without blackouts."""
-        clear = [
-            estimate(config_for(t), DATA / t[0], t, work / f"{name}_{i}.csv") for i, t in enumerate(TRIALS)
-        ]
-        gaps = [
-            estimate(config_for(t), dark[i], t, work / f"{name}_{i}_gaps.csv") for i, t in enumerate(TRIALS)
-        ]
-        show_scores(label, clear, gaps)
-        return clear, gaps
-
-    def show_scores(label, clear, gaps):
-        show(
-            label,
-            [score(csv, trial) for csv, trial in zip(clear, TRIALS, strict=True)],
-            [score(csv, trial, "--blackouts") for csv, trial in zip(gaps, TRIALS, strict=True)],
+    def both(index, trial):
+        config = config_for(trial)
+        return (
+            estimate(config, DATA / trial[0], trial, work / f"{name}_{index}.csv"),
+            estimate(config, work / f"blackouts_{index}", trial, work / f"{name}_{index}_blackouts.csv"),
         )
 
+    return list(zip(*in_parallel(both, range(len(TRIALS)), TRIALS), strict=True))
+
+
+def main(work):
+    def calibrate_without(left_out):
+        fitted = [DATA / name for name in RECORDINGS if name != left_out]
+        cr_gp("calibrate", *fitted, *FLAGS, "--out", work / f"without_{left_out}.yaml", "--force")
+
+    in_parallel(calibrate_without, RECORDINGS)
+    for index, trial in enumerate(TRIALS):
+        python(TOOLS / "blackout.py", DATA / trial[0], trial[1], work / f"blackouts_{index}")
     print("| Configuration | Tip mm | Tip rad | Body mm | Body rad | NEES | Tip in blackouts, mm |")
     print("|---|---|---|---|---|---|---|")
-    plain = run("`tdcr.yaml`", "plain", lambda _: "tdcr")
-    offsets = [marker_offsets(csv, trial) for csv, trial in zip(plain[0], TRIALS, strict=True)]
-    others = [
-        [found for found, t in zip(offsets, TRIALS, strict=True) if t[0] != trial[0]] for trial in TRIALS
-    ]
-    shifted = (
-        [
-            with_offsets(csv, found, work / f"offset_{csv.name}")
-            for csv, found in zip(files, others, strict=True)
-        ]
-        for files in plain
-    )
-    show_scores("`tdcr.yaml` plus a constant offset per marker, recording left out", *shifted)
+    left_out = estimates(work, "left_out", lambda trial: work / f"without_{trial[0]}.yaml")
+    show("Calibrated, recording left out", *left_out)
+    shipped = estimates(work, "shipped", lambda _: "tdcr_calibrated")
+    show("`tdcr_calibrated.yaml`, which has seen these trials", *shipped)
 
-    for left_out in RECORDINGS:
-        fitted = [DATA / name for name in RECORDINGS if name != left_out]
-        cr_gp("calibrate", *fitted, "--config", "tdcr", "--out", work / f"without_{left_out}.yaml", "--force")
-    run("Calibrated, recording left out", "left_out", lambda trial: work / f"without_{trial[0]}.yaml")
-    run("`tdcr_calibrated.yaml`, which has seen these trials", "shipped", lambda _: "tdcr_calibrated")
+    plain = estimates(work, "plain", lambda _: "tdcr")
+    show("`tdcr.yaml`", *plain)
+    offsets = dict(zip(TRIALS, map(marker_offsets, plain[0], TRIALS), strict=True))
+
+    def shifted(csv, trial):
+        others = [found for other, found in offsets.items() if other[0] != trial[0]]
+        return with_offsets(csv, others, work / f"offset_{csv.name}")
+
+    label = "`tdcr.yaml` plus a constant offset per marker, recording left out"
+    show(label, *(list(map(shifted, files, TRIALS)) for files in plain))
 
 
 if __name__ == "__main__":

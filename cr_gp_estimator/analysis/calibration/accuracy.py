@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cr_gp_estimator.analysis.metrics import Errors
+from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array
 
 #: The errors are smooth in time, so a second of them says as much as this many independent ones.
@@ -22,6 +23,10 @@ class Accuracy:
     """
 
     def __init__(self, errors: Sequence[Errors], fitted_s: float) -> None:
+        if not errors:
+            raise InputError(
+                "Too few reference poses fall within the motion. Check their stamps, or add --sensors-only."
+            )
         self.error = np.concatenate([part.error for part in errors])
         arclengths_m = np.concatenate([np.full(len(part.error), part.arclength_m) for part in errors])
         _, place, counts = np.unique(arclengths_m, return_inverse=True, return_counts=True)

@@ -16,11 +16,11 @@ from cr_gp_estimator.analysis.calibration.parameters import Parameter, moved, nu
 from cr_gp_estimator.analysis.calibration.pieces import Piece, seconds, shortened
 from cr_gp_estimator.analysis.calibration.smoothing import coarse
 from cr_gp_estimator.analysis.metrics import Errors
-from cr_gp_estimator.configuration import Config, updated
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 
 #: The mean NEES aimed at on the fitted data. It is under 6 because errors on other data are larger.
-FITTED_NEES = 5.0
+FITTED_NEES = 4.0
 
 _ITERATIONS = 2
 _MOST_REPLAYED_S = 22.0
@@ -76,14 +76,19 @@ def rescaled(config: Config, pieces: Sequence[Piece], parameters: Sequence[Param
     """Every strength times one factor, which leaves the mean alone and sets the NEES."""
     errors = [part for piece in pieces for part in live_errors(config, piece)]
     nees = np.average(np.concatenate([part.nees for part in errors]), weights=Accuracy(errors, 1.0).share)
-    factor = float(np.sqrt(nees / FITTED_NEES))
-    # What was no outlier must not become one because sigma has shrunk.
-    thresholds = {
-        f"sensors.{name}.{setting}": getattr(sensor, setting) / min(factor, 1.0)
-        for name, sensor in config.enabled_sensors.items()
-        for setting in ("gate_sigma", "robust_sigma")
-    }
-    return moved(updated(config, thresholds), parameters, np.full(len(parameters), np.log(factor)))
+    return moved(config, parameters, np.full(len(parameters), np.log(nees / FITTED_NEES) / 2))
+
+
+def outlier_thresholds(original: Config, fitted: Config) -> dict[str, float]:
+    """Wider where a sensor's noise has shrunk, so that what was no outlier does not become one."""
+    changes = {}
+    for name, sensor in original.enabled_sensors.items():
+        shrunk = np.exp(np.log(sensor.noise_std).mean() - np.log(fitted.sensors[name].noise_std).mean())
+        for setting in ("gate_sigma", "robust_sigma"):
+            changes[f"sensors.{name}.{setting}"] = getattr(sensor, setting) * max(
+                round(float(shrunk), 1), 1.0
+            )
+    return changes
 
 
 def _bounded_step(hessian: Array, gradient: Array) -> Array:

@@ -13,6 +13,8 @@ from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 
+_SMALLEST_STD = 1e-9  # that a configuration accepts
+
 
 class Kind(Enum):
     ADDED = auto()
@@ -45,7 +47,7 @@ def moved(config: Config, parameters: Sequence[Parameter], steps: Array) -> Conf
         if kind is Kind.ADDED:
             value = start + step.reshape(start.shape)
         elif kind is Kind.SCALED:
-            value = start * np.exp(step)
+            value = np.maximum(start * np.exp(step), _SMALLEST_STD)
         else:
             pose, change = se3.from_xyz_quat(start), se3.exp(step)
             value = se3.to_xyz_quat(pose @ change if kind is Kind.MOUNT else change @ pose)

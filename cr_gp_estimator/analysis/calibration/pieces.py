@@ -14,7 +14,7 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.recordings import Recording
+from cr_gp_estimator.recordings import Recording, Reference
 
 #: More than this is thinned evenly, which bounds the time that a calibration takes.
 MAX_USED_S = 44.0
@@ -24,6 +24,7 @@ _BLOCK_S = 2.0
 _HELD_OUT_EVERY = 5
 _LONGEST_PIECE_S = 8.5
 _FEWEST_SAMPLES = 5
+_REFERENCE_HZ = 30.0
 # Motion is a change of more than this within a block: in robot lengths, and in radians.
 _MOVED_LENGTHS, _MOVED_RAD = 0.015, 0.07
 
@@ -87,7 +88,7 @@ def split(config: Config, wholes: Sequence[Piece]) -> Split:
     blocks = [
         (block, _robot_moves(config, block))
         for whole in wholes
-        for block in _blocks(whole, block_s)
+        for block in _blocks(_with_sparse_references(whole), block_s)
         if _is_observed(config, block)
     ]
     moving, still = ([block for block, moves in blocks if moves == wanted] for wanted in (True, False))
@@ -113,6 +114,18 @@ def split(config: Config, wholes: Sequence[Piece]) -> Split:
         if {_sensor_moves(config, name, b) for b in fitted} - {None} == {False}
     ]
     return Split(pieces, _joined(held_out), still, moved, motionless)
+
+
+def _with_sparse_references(whole: Piece) -> Piece:
+    """Poses much closer together than the time slices add work and no information."""
+    references = {}
+    for name, reference in whole.recording.references.items():
+        period_s = np.median(np.diff(reference.stamps_s)) if len(reference.stamps_s) > 1 else np.inf
+        some = slice(None, None, max(int(1 / (_REFERENCE_HZ * period_s)), 1))
+        references[name] = Reference(
+            reference.arclength_m, reference.stamps_s[some], reference.base_T_body[some]
+        )
+    return replace(whole, recording=replace(whole.recording, references=references))
 
 
 def _blocks(whole: Piece, block_s: float) -> list[Piece]:

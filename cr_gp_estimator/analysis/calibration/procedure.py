@@ -80,6 +80,7 @@ class _Fit:
         self._progress, self._done = progress, 0.0
 
     def run(self) -> None:
+        original = self.config
         biases = direct.biases_at_rest(self.config, self._parts.still)
         self._change(biases)
         self._keep += biases
@@ -89,6 +90,7 @@ class _Fit:
             self._from_references()
         else:
             self._from_sensors()
+        self._change(honesty.outlier_thresholds(original, self.config))
 
     def _at_rest(self) -> None:
         """Only the sensors' noise shows."""
@@ -123,7 +125,7 @@ class _Fit:
             self._note(along, shape.excited)
         everything = [*catalogue.noises(self.config), *self._priors()]
         if len(self._open(everything)) == len(everything):  # scaling only some would move the mean
-            self._change(to_parameters(honesty.rescaled(self.config, pieces, everything)))
+            self.config = honesty.rescaled(self.config, pieces, everything)
             self._note(everything, everything)
         self._stage(0.06)(1.0)
 

@@ -60,13 +60,13 @@ def figures(calibration: Calibration) -> str:
     return "\n".join(lines)
 
 
-def warnings(calibration: Calibration) -> list[str]:
+def warnings(original: Config, calibration: Calibration) -> list[str]:
     found, before, after = [], calibration.before, calibration.after
     if not calibration.moved:
         found.append(
             "The robot hardly moves, which shows only gyro biases and noise. Record it bending every way."
         )
-    if not calibration.with_reference:
+    if not calibration.with_reference and any(key.endswith("_std") for key in changed(original, calibration)):
         found.append(
             "Without reference poses the noise found is the sensors' scatter, not their systematic error, "
             "so the covariance may be overconfident. To keep your own values, add --keep '*_std'."
@@ -79,7 +79,7 @@ def warnings(calibration: Calibration) -> list[str]:
     if worse:
         found.append(
             f"On the held-out data these got worse: {', '.join(sorted(worse))}. Record more varied motion, "
-            "or stay with the original configuration."
+            "add --keep '*_std', or stay with the original configuration."
         )
     return found
 

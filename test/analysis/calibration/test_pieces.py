@@ -1,12 +1,13 @@
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import pytest
 
 from cr_gp_estimator.analysis.calibration.pieces import MAX_USED_S, Piece, seconds, split
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.recordings import Reference, read_recording
 from support.calibration import Bending, nominal, recorded
 
 
@@ -25,6 +26,15 @@ def test_gyros_alone_tell_motion_from_rest_despite_a_bias():
     planted = {"sensors.gyro_ee.bias": [0.2, 0.0, 0.0]}
     assert not split(config, [recorded(planted, 5.0, Bending(0.0))]).moved
     assert split(config, [recorded(planted, 5.0, Bending())]).moved
+
+
+def test_dense_references_are_thinned():
+    whole = recorded({}, references=True)
+    times_s = np.arange(0.0, 6.0, 1 / 250)
+    dense = Reference(0.4, times_s, np.tile(np.eye(4), (len(times_s), 1, 1)))
+    whole = replace(whole, recording=replace(whole.recording, references={"dense": dense}))
+    kept = split(nominal(), [whole]).fitted[0].recording.references["dense"]
+    assert np.diff(kept.stamps_s) == pytest.approx(8 / 250)
 
 
 def test_too_little_data_is_refused_with_advice():
