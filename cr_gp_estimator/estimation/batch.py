@@ -9,7 +9,6 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.elimination import SolveError
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.estimator import Estimator
 from cr_gp_estimator.estimation.graph import Graph
@@ -22,6 +21,7 @@ from cr_gp_estimator.estimation.screening import OutlierScreen
 from cr_gp_estimator.estimation.seeding import start_prior
 from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
 from cr_gp_estimator.estimation.status import Status
+from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import DOF
 

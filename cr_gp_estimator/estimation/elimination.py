@@ -13,14 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from cr_gp_estimator.estimation.triangular import SolveError, inverse_root, negated_square
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.geometry.states import DOF
 
 _EARLY, _LATE = slice(0, DOF), slice(DOF, 2 * DOF)
-
-
-class SolveError(ArithmeticError):
-    """The linear system is not positive definite, or not finite."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,18 @@ class CrossHessian:
 
     def __init__(self, interval: Interval) -> None:
         self._diagonal = interval.grams[:, _EARLY, _LATE].copy()
-        self._others = [(i, j, block[_EARLY, _LATE].copy()) for i, j, block in interval.couplings]
-        self._others += [(j, i, block[_LATE, _EARLY].T.copy()) for i, j, block in interval.couplings]
+        others = [(i, j, block[_EARLY, _LATE]) for i, j, block in interval.couplings]
+        others += [(j, i, block[_LATE, _EARLY].T) for i, j, block in interval.couplings]
+        self._others = [
+            (row, column, block.copy()) for row, column, block in others if np.count_nonzero(block)
+        ]
+
+    def first_rows(self) -> list[int]:
+        """For each block of columns, the row before which it is zero."""
+        first = list(range(len(self._diagonal)))
+        for row, column, _ in self._others:
+            first[column] = min(first[column], row)
+        return [DOF * block for block in first]
 
     def times(self, columns: Array) -> Array:
         """B @ columns, for a vector or a matrix."""
@@ -109,11 +116,11 @@ def eliminate(prior: Quadratic, segments: Array, interval: Interval) -> tuple[Co
     hessian, gradient, cost = _own_terms(prior, segments)
     _add_side(hessian, interval, _EARLY)
     gradient += interval.grams[:, _EARLY, -1].ravel()
-    root, cross = _inverse_root(hessian), CrossHessian(interval)
+    root, cross = inverse_root(hessian), CrossHessian(interval)
     offset = -(root @ (gradient @ root))
 
     # Through the root, since an explicit inverse would square the rounding error of tight sensors.
-    next_hessian = blas.dsyrk(-1.0, cross.transposed_times(root).T, trans=True, lower=True).T
+    next_hessian = negated_square(cross.transposed_times(root), cross.first_rows())
     _add_side(next_hessian, interval, _LATE)
     next_gradient = interval.grams[:, _LATE, -1].ravel() + cross.transposed_times(offset)
     cost += float(interval.grams[:, -1, -1].sum() + gradient @ offset) / 2
@@ -123,7 +130,7 @@ def eliminate(prior: Quadratic, segments: Array, interval: Interval) -> tuple[Co
 def finish(prior: Quadratic, segments: Array) -> tuple[Conditional, float]:
     """Solve the newest slice. Also returns the least cost of the whole linearised problem."""
     hessian, gradient, cost = _own_terms(prior, segments)
-    root = _inverse_root(hessian)
+    root = inverse_root(hessian)
     offset = -(root @ (gradient @ root))
     cost += float(gradient @ offset) / 2
     if not math.isfinite(cost):
@@ -166,12 +173,3 @@ def _add_side(hessian: Array, interval: Interval, side: slice) -> None:
     blocks = hessian.reshape(-1, DOF, len(hessian) // DOF, DOF)
     for i, j, coupling in interval.couplings:
         blocks[i, :, j] += coupling[side, side]
-
-
-def _inverse_root(hessian: Array) -> Array:
-    """The upper triangular root of a positive definite matrix's inverse. The matrix is overwritten."""
-    # The transpose is in the order that LAPACK works on in place.
-    factor, failed = lapack.dpotrf(hessian.T, lower=True, overwrite_a=True)
-    if failed:
-        raise SolveError("the information matrix is not positive definite")
-    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T

@@ -11,7 +11,6 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
-from cr_gp_estimator.estimation.elimination import SolveError
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.graph import Graph
 from cr_gp_estimator.estimation.inputs import Inputs
@@ -23,6 +22,7 @@ from cr_gp_estimator.estimation.screening import Gate, OutlierScreen
 from cr_gp_estimator.estimation.seeding import seed
 from cr_gp_estimator.estimation.sensors.pose import Pose
 from cr_gp_estimator.estimation.status import Status
+from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.estimation.window import Window
 
 _START_ITERATIONS = 40

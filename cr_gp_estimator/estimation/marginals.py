@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
-
-import numpy as np
 
 from cr_gp_estimator.estimation.elimination import Conditional, diagonal_blocks
-from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.estimation.triangular import BAND, mirrored
+from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import DOF
-
-_BAND_ROWS = 4 * DOF
 
 
 class Marginals:
@@ -21,7 +17,7 @@ class Marginals:
         self._waiting = list(conditionals[:-1])
         self._segments = nodes - 1
         self._upper = conditionals[-1].upper_covariance()
-        self._within = {len(self._waiting): _mirrored(self._pairs(self._upper))}
+        self._within = {len(self._waiting): mirrored(self._pairs(self._upper))}
         self._across: dict[int, Array] = {}
 
     def within(self, index: int) -> Array:
@@ -39,24 +35,14 @@ class Marginals:
             conditional = self._waiting.pop()  # lets a batch free each dense matrix as it goes
             assert conditional.cross is not None
             upper = conditional.upper_covariance()
-            gain = conditional.cross.transposed_times(_mirrored(upper)).T
-            spread = gain @ _mirrored(self._upper)
-            for start in range(0, len(upper), _BAND_ROWS):  # the sum is symmetric, so half of it will do
-                rows = slice(start, start + _BAND_ROWS)
+            gain = conditional.cross.transposed_times(mirrored(upper)).T
+            spread = gain @ mirrored(self._upper)
+            for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
+                rows = slice(start, start + BAND)
                 upper[rows, start:] += spread[rows] @ gain[start:].T
             self._upper = upper
-            self._within[len(self._waiting)] = _mirrored(self._pairs(upper))
+            self._within[len(self._waiting)] = mirrored(self._pairs(upper))
             self._across[len(self._waiting)] = -self._pairs(spread)
 
     def _pairs(self, dense: Array) -> Array:
         return diagonal_blocks(dense, 2 * DOF, self._segments).copy()
-
-
-def _mirrored(upper: Array) -> Array:
-    """The symmetric matrices that have these upper triangles."""
-    return np.where(_above_diagonal(upper.shape[-1]), upper, transposed(upper))
-
-
-@cache
-def _above_diagonal(size: int) -> np.ndarray:
-    return ~np.tri(size, k=-1, dtype=bool)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.elimination import SolveError, finish
+from cr_gp_estimator.estimation.elimination import finish
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.graph import Graph
 from cr_gp_estimator.estimation.inputs import Inputs
@@ -21,6 +21,7 @@ from cr_gp_estimator.estimation.screening import OutlierScreen
 from cr_gp_estimator.estimation.seeding import seed, start_prior
 from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
 from cr_gp_estimator.estimation.status import Status
+from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import D_TWIST, DOF, pack
 

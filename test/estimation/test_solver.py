@@ -166,16 +166,16 @@ def test_quasi_static_finds_a_still_arc_and_ignores_gyros():
 
 def test_a_failed_solve_restarts_and_recovers(monkeypatch):
     config, arc = make_config(), Arc()
-    estimator, invert, found = Estimator(config), elimination._inverse_root, []
+    estimator, invert, found = Estimator(config), elimination.inverse_root, []
     for step in replay(config, arc.sense(config, 1.0), 0.0, 1.0, estimator):
         found.append(step.estimate)
         if len(found) == 10:
 
             def indefinite_once(hessian):
-                monkeypatch.setattr(elimination, "_inverse_root", invert)
+                monkeypatch.setattr(elimination, "inverse_root", invert)
                 return invert(-hessian)
 
-            monkeypatch.setattr(elimination, "_inverse_root", indefinite_once)
+            monkeypatch.setattr(elimination, "inverse_root", indefinite_once)
     assert estimator.status().restarts == {"solve_failed": 1}
     assert len(found) == 29
     assert arc.error_m(found[-1]) < 3e-3

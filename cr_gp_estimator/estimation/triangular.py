@@ -1,0 +1,61 @@
+"""Dense triangular algebra, arranged so that most of the work falls to BLAS's fastest routines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.states import DOF
+
+BAND = 4 * DOF
+_LEAF = 64
+
+
+class SolveError(ArithmeticError):
+    """The linear system is not positive definite, or not finite."""
+
+
+def inverse_root(upper: Array) -> Array:
+    """The upper triangular root of a positive definite matrix's inverse. The matrix is overwritten."""
+    # The transpose is in the order that LAPACK works on in place.
+    factor, failed = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
+    if failed:
+        raise SolveError("the information matrix is not positive definite")
+    return _invert_lower(factor).T
+
+
+def _invert_lower(lower: Array) -> Array:
+    """By halves, which takes a third less time than OpenBLAS's own inversion."""
+    if len(lower) <= _LEAF:
+        return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+    half = len(lower) // 16 * 8
+    top, bottom = (
+        _invert_lower(np.asfortranarray(part)) for part in (lower[:half, :half], lower[half:, half:])
+    )
+    corner = blas.dtrmm(1.0, top, lower[half:, :half], side=1, lower=True)
+    lower[half:, :half] = blas.dtrmm(-1.0, bottom, corner, lower=True, overwrite_b=True)
+    lower[:half, :half], lower[half:, half:] = top, bottom
+    return lower
+
+
+def negated_square(rows: Array, starts: Sequence[int]) -> Array:
+    """The upper triangle of `-rows @ rows.T`, given the column before which each 18 rows are zero."""
+    product = np.zeros((len(rows), len(rows)))
+    for first in range(0, len(rows), BAND):
+        last, start = first + BAND, min(starts[first // DOF : (first + BAND) // DOF])
+        np.matmul(rows[:last, start:], -rows[first:last, start:].T, out=product[:last, first:last])
+    return product
+
+
+def mirrored(upper: Array) -> Array:
+    """The symmetric matrices that have these upper triangles."""
+    return np.where(_above_diagonal(upper.shape[-1]), upper, transposed(upper))
+
+
+@cache
+def _above_diagonal(size: int) -> np.ndarray:
+    return ~np.tri(size, k=-1, dtype=bool)
