@@ -25,7 +25,8 @@ SOURCES = ("simulation", "drivers")
 
 _COMMAND = "cr-gp"
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/|$))*", re.ASCII)
-_DEVICE_FAULTS = {"clock_error": 0.05, "jitter_s": 0.002}  # As on real parts, for the drivers to undo.
+# As on real parts, for the drivers to undo.
+_DEVICE_FAULTS: dict[str, Any] = {"clock_error": 0.05, "jitter_s": 0.002}
 _PLAYER_WAIT_S = 60  # The estimator starts beside the player, and may take long on a small computer.
 
 
