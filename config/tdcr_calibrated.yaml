@@ -6,8 +6,8 @@
 #   tip error (rad)                 0.0390    0.0255
 #   body error (mm)                  12.60      6.17
 #   body error (rad)                0.1136    0.0810
-#   NEES (6 is honest)                 7.7      10.3
-#   error in dropouts (mm)           13.83     11.78
+#   NEES (6 is honest)                 7.7       8.3
+#   error in dropouts (mm)           13.83     11.73
 /**:
   ros__parameters:
     # Size and frames.
@@ -25,16 +25,16 @@
     # How freely the rod moves and bends.
     prior:
       # White noise on acceleration, the root of Q1 (m/s^1.5, rad/s^1.5).
-      acceleration_std: [2.8008, 2.8008, 2.8008, 5.8039, 5.8039, 12.898]
+      acceleration_std: [3.1314, 3.1314, 3.1314, 6.489, 6.489, 14.42]
       # White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5).
-      strain_gradient_std: [0.036471, 0.036471, 0.058354, 8.8085, 8.8085, 4.1506]
+      strain_gradient_std: [0.040776, 0.040776, 0.065241, 9.8482, 9.8482, 4.6405]
       # White noise on strain over time, the root of Q3 (1/s^0.5, rad/m/s^0.5).
-      strain_rate_std: [0.010746, 0.51594]
+      strain_rate_std: [0.012015, 0.57684]
       # White noise on twist along the rod (m^0.5/s, rad/s/m^0.5); `strain_rate_std` by default.
-      twist_gradient_std: [0.015261, 0.015261, 0.015261, 1.4461, 1.4461, 1.972]
+      twist_gradient_std: [0.017062, 0.017062, 0.017062, 1.6168, 1.6168, 2.2048]
       # Carry twist along the rod by the midpoint rule, not Euler's.
       midpoint_coupling: true
-      # The node spacing that the time noises are meant for, which makes them independent of `nodes`; 0 is off.
+      # The node spacing that the time noises are meant for, so that they suit any `nodes`; 0 is off.
       reference_spacing_m: 0.1165
       # Add the prior's uncertainty between time slices to each sample's noise.
       interpolation_noise: false
@@ -83,11 +83,11 @@
         # The pose there, in the base frame.
         pose: [-0.0026757, 0.0018688, -0.00093092, -0.009102, 0.0050931, -0.0010037, 0.99995]
         # How firmly the pose is held (m, rad).
-        pose_std: [0.0075639, 0.0033351]
+        pose_std: [0.0084567, 0.0037288]
         # How firmly the strain is held (1, rad/m).
-        strain_std: [0.0065265, 0.0065265, 0.0065265, 1.1047, 1.1047, 0.17675]
+        strain_std: [0.0072969, 0.0072969, 0.0072969, 1.2351, 1.2351, 0.19762]
         # How firmly the twist is held (m/s, rad/s).
-        twist_std: [0.0061043, 0.030521]
+        twist_std: [0.0068248, 0.034124]
     # The sliding window.
     window:
       # Time slices, and live outputs, per second.
@@ -121,7 +121,7 @@
         # Where it sits, on or between nodes.
         arclength_m: 0.0
         # Noise in SI units: one value, linear and angular, or one per axis of its type.
-        noise_std: [0.0010367, 0.0095379]
+        noise_std: [0.001159, 0.010664]
         # Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.
         topic: aurora/aurora0/pose
         # The tracker whose frame it reports in; the base frame if empty.
@@ -135,16 +135,16 @@
         # Its own clock's period, onto which jittery stamps are put back; 0 is off.
         sample_period_s: 0.025
         # Reject a sample this many sigmas from its prediction; 0 is off.
-        gate_sigma: 26.211
+        gate_sigma: 22.0
         # Residuals beyond this many sigmas count linearly (Huber); 0 is off.
-        robust_sigma: 13.106
+        robust_sigma: 11.0
       aurora1:
         # `pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`.
         type: pose
         # Where it sits, on or between nodes.
         arclength_m: 0.466
         # Noise in SI units: one value, linear and angular, or one per axis of its type.
-        noise_std: [0.0020444, 0.010462]
+        noise_std: [0.0022857, 0.011696]
         # Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.
         topic: aurora/aurora1/pose
         # The tracker whose frame it reports in; the base frame if empty.
@@ -158,16 +158,16 @@
         # Its own clock's period, onto which jittery stamps are put back; 0 is off.
         sample_period_s: 0.025
         # Reject a sample this many sigmas from its prediction; 0 is off.
-        gate_sigma: 26.211
+        gate_sigma: 15.0
         # Residuals beyond this many sigmas count linearly (Huber); 0 is off.
-        robust_sigma: 13.106
+        robust_sigma: 7.5
       gyro_mid:
         # `pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`.
         type: gyro
         # Where it sits, on or between nodes.
         arclength_m: 0.233
         # Noise in SI units: one value, linear and angular, or one per axis of its type.
-        noise_std: [0.019076]
+        noise_std: [0.021327]
         # Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.
         topic: gyro/gyro_mid/imu
         # Its pose in the backbone's frame at its arclength.
@@ -179,14 +179,14 @@
         # For `gyro`: uncertainty of `bias`, which is estimated if this is not 0 (rad/s).
         bias_std: 0.005
         # Reject a sample this many sigmas from its prediction; 0 is off.
-        gate_sigma: 26.211
+        gate_sigma: 23.0
       gyro_ee:
         # `pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`.
         type: gyro
         # Where it sits, on or between nodes.
         arclength_m: 0.466
         # Noise in SI units: one value, linear and angular, or one per axis of its type.
-        noise_std: [0.015261]
+        noise_std: [0.017062]
         # Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.
         topic: gyro/gyro_ee/imu
         # Its pose in the backbone's frame at its arclength.
@@ -198,4 +198,4 @@
         # For `gyro`: uncertainty of `bias`, which is estimated if this is not 0 (rad/s).
         bias_std: 0.005
         # Reject a sample this many sigmas from its prediction; 0 is off.
-        gate_sigma: 26.211
+        gate_sigma: 23.0

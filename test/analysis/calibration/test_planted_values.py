@@ -13,6 +13,7 @@ from cr_gp_estimator.analysis.calibration.validation import against_references
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.estimation.profile import Profile
 from support.calibration import LENGTH_M, Bending, gap, nominal, pose, recorded
+from support.every_sensor import every_sensor_config
 
 
 def quiet(_):
@@ -133,3 +134,16 @@ def test_references_make_an_overconfident_sensor_honest():
     before, after = against_references(fitted, pieces), against_references(scaled, pieces)
     assert after["nees"] == pytest.approx(FITTED_NEES, rel=0.05)
     assert after["tip_mm"] == pytest.approx(before["tip_mm"], rel=0.02)
+
+
+def test_a_missing_sensor_and_an_unmeasured_roll_are_left_alone_among_every_sensor_type():
+    config = every_sensor_config(**{"sensors.aurora1.axes": ["x", "y", "z", "rx", "ry"]})
+    whole = recorded({}, 3.4, references=True, config=config)
+    samples = {name: part for name, part in whole.recording.samples.items() if name != "aurora0"}
+    samples["aurora1"].values[::17] = 0.0
+    whole = replace(whole, recording=replace(whole.recording, samples=samples))
+    result = calibrate(config, [whole], keep=["prior", "*_std"])
+    assert result.config.sensors["aurora0"] == config.sensors["aurora0"]
+    assert len(result.unexcited["sensors.aurora0.mount"]) == 6
+    assert result.unexcited["sensors.aurora1.mount"] == ["rz"]
+    assert result.after["tip_mm"] < 1.2 * result.before["tip_mm"]
