@@ -9,10 +9,10 @@
       nodes: 17  # evenly spaced, base to tip
       backbone_axis: z
     prior:
-      acceleration_std: [7.0, 7.0, 7.0, 18.0, 18.0, 40.0]  # over time (m/s^1.5, rad/s^1.5)
-      strain_gradient_std: [0.05, 0.05, 0.08, 17.0, 17.0, 17.0]  # along the rod (1/m^0.5, rad/m^1.5)
-      strain_rate_std: [0.025, 1.3]  # over time (1/s^0.5, rad/m/s^0.5)
-      twist_gradient_std: [0.04, 0.04, 0.04, 11.0, 11.0, 15.0]  # along the rod (m^0.5/s, rad/s/m^0.5)
+      acceleration_std: [6.5, 6.5, 6.5, 17.0, 17.0, 37.0]  # over time (m/s^1.5, rad/s^1.5)
+      strain_gradient_std: [0.047, 0.047, 0.075, 16.0, 16.0, 16.0]  # along the rod (1/m^0.5, rad/m^1.5)
+      strain_rate_std: [0.023, 1.2]  # over time (1/s^0.5, rad/m/s^0.5)
+      twist_gradient_std: [0.037, 0.037, 0.037, 10.0, 10.0, 14.0]  # along the rod (m^0.5/s, rad/s/m^0.5)
       midpoint_coupling: true  # lets a rate of turn predict how fast the tip moves
       reference_spacing_m: 0.1165  # the two time noises above mean the same for any number of nodes
       profile:  # how much the rod gives, relative: its two segments bend almost independently
@@ -22,9 +22,9 @@
     boundaries:
       base:  # clamped
         arclength_m: 0.0
-        pose_std: [0.0025, 0.01]  # m, rad
-        strain_std: [0.025, 0.025, 0.025, 5.0, 5.0, 0.8]  # 1, rad/m
-        twist_std: [0.016, 0.08]  # m/s, rad/s
+        pose_std: [0.0023, 0.0093]  # m, rad
+        strain_std: [0.023, 0.023, 0.023, 4.7, 4.7, 0.75]  # 1, rad/m
+        twist_std: [0.015, 0.075]  # m/s, rad/s
     window:
       rate_hz: 30.0  # time slices and outputs per second
       length_s: 0.1  # how late a sample may be and still count
@@ -38,7 +38,7 @@
         tracker: aurora
         topic: aurora/aurora0/pose
         arclength_m: 0.0
-        noise_std: [0.0025, 0.025]  # m, rad; mostly field distortion, not jitter
+        noise_std: [0.0023, 0.023]  # m, rad; mostly field distortion, not jitter
         drop_repeats: true  # the tracker was polled at 50 Hz
         sample_period_s: 0.025  # but measures at 40 Hz
         time_offset_s: 0.0075  # gives back the polls' mean delay, to stay on the gyros' clock
@@ -49,7 +49,7 @@
         tracker: aurora
         topic: aurora/aurora1/pose
         arclength_m: 0.466
-        noise_std: [0.0025, 0.025]
+        noise_std: [0.0023, 0.023]
         drop_repeats: true
         sample_period_s: 0.025
         time_offset_s: 0.0075
@@ -60,7 +60,7 @@
         topic: gyro/gyro_mid/imu
         arclength_m: 0.233
         mount: [0.0, 0.0, 0.0, 0.042, -0.029, -0.027, 0.9983]  # on the backbone there: x, y, z, qx, qy, qz, qw
-        noise_std: 0.05  # rad/s; mostly jitter of the stamps
+        noise_std: 0.047  # rad/s; mostly jitter of the stamps
         clip: 4.9  # rad/s; an axis that reads this much is not believed
         bias_std: 0.005  # rad/s; the bias is estimated online
         gate_sigma: 10.0
@@ -69,7 +69,7 @@
         topic: gyro/gyro_ee/imu
         arclength_m: 0.466
         mount: [0.0, 0.0, 0.0, -0.044, -0.012, -0.036, 0.9983]
-        noise_std: 0.04
+        noise_std: 0.037
         clip: 4.9
         bias_std: 0.005
         gate_sigma: 10.0

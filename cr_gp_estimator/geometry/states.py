@@ -6,6 +6,7 @@ A state is 28 numbers (the 4x4 pose by rows, strain, twist), and its tangent is 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
@@ -64,7 +65,7 @@ class Mount:
 
     def __init__(self, body_T_frame: Array) -> None:
         adjoint = se3.adjoint(se3.inverse(body_T_frame))
-        self.jacobian: Array = np.kron(np.eye(3), adjoint)
+        self.jacobian: Array = block_diag(adjoint, adjoint, adjoint)
         self._map = np.zeros((SIZE, SIZE))
         self._map[:16, :16] = np.kron(np.eye(4), body_T_frame)
         self._map[RATES, RATES] = self.jacobian[D_RATES, D_RATES].T

@@ -17,7 +17,7 @@ from cr_gp_estimator.analysis.calibration.shape import ShapeFit
 from cr_gp_estimator.analysis.calibration.smoothing import coarse
 from cr_gp_estimator.configuration import Config, to_parameters, updated
 from cr_gp_estimator.errors import InputError, suggest
-from cr_gp_estimator.estimation.elimination import SolveError
+from cr_gp_estimator.estimation.triangular import SolveError
 
 Progress = Callable[[float], None]
 
