@@ -3,7 +3,8 @@
     python -m tools.bench.node [--recording FOLDER --start 8] [--nodes 17] [--duration 20]
 
 A sample's latency runs from its publication to the arrival, in another process, of the first
-`backbone/path` that can have used it. It includes the wait for the next step and both DDS hops.
+`backbone/path` that can have used it. It includes the wait for the next step and both DDS hops,
+and any wait for the sample's corrected time. Repeats that the estimator drops are left out.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))
 
 from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.estimation.stamps import FrameClock
 from cr_gp_estimator.nodes.estimator_queue import QUEUE_DEPTH, Queue
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.layout_names import PATH
@@ -60,17 +62,32 @@ def measure(nodes=17, duration_s=20.0, recording=None, start_s=0.0, config_name=
     return figures
 
 
+def _corrected_times_ns(schedule, config):
+    """When the estimator takes each sample to have been measured; None for a repeat that it drops."""
+    clocks = {name: FrameClock(s.sample_period_s) for name, s in config.sensors.items() if s.sample_period_s}
+    previous = {}
+    for name, time_ns, value in schedule:
+        sensor, time_s = config.sensors[name], time_ns / 1e9
+        if sensor.drop_repeats and np.array_equal(value, previous.get(name)):
+            yield None
+        else:
+            yield round(
+                1e9 * ((clocks[name].correct(time_s) if name in clocks else time_s) + sensor.time_offset_s)
+            )
+        previous[name] = value
+
+
 def _play(schedule, sensors, config, process, paths):
+    corrected_times_ns = list(_corrected_times_ns(schedule, config))
     origin_ns, sent, received, cpu_start = time.time_ns(), [], [], None
-    for sample in schedule:
+    for sample, corrected_ns in zip(schedule, corrected_times_ns, strict=True):
         due_ns = origin_ns + sample.stamp_ns
         time.sleep(max(due_ns - time.time_ns(), 0) / 1e9)
         sent_ns = time.time_ns()
         sensors.publish(sample._replace(stamp_ns=due_ns))
-        offset_ns = round(1e9 * config.sensors[sample.sensor].time_offset_s)
-        if sample.stamp_ns >= 1e9 * WARM_UP_S:
+        if corrected_ns is not None and sample.stamp_ns >= 1e9 * WARM_UP_S:
             cpu_start = cpu_start or (process.cpu_s, time.monotonic())
-            sent.append((sent_ns, max(time.time_ns() + TRANSPORT_NS, due_ns + offset_ns)))
+            sent.append((sent_ns, max(time.time_ns() + TRANSPORT_NS, origin_ns + corrected_ns)))
         received += [(stamp_ns(path), arrived_ns) for path, arrived_ns in Queue(paths).take()]
     cpu_share = (process.cpu_s - cpu_start[0]) / (time.monotonic() - cpu_start[1])
 
