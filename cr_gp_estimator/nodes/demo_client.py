@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import struct
 import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
@@ -73,10 +73,16 @@ class DemoClient(Node):
             return
         write(arrived_ns)
         if topic == PATH:
-            self.paths_ns.append((stamp_ns(deserialize_message(data, Path).header), arrived_ns))
+            self.paths_ns.append((_leading_stamp_ns(data), arrived_ns))
         elif topic == STATE:
             cloud = deserialize_message(data, PointCloud2)
             self.states.append((stamp_ns(cloud.header), np.frombuffer(cloud.data, STATE_DTYPE)))
+
+
+def _leading_stamp_ns(data: bytes) -> int:
+    """The stamp of a serialised message that starts with a header, without the cost of decoding the rest."""
+    sec, nanosec = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)  # after CDR's own 4 bytes
+    return int(sec * 10**9 + nanosec)
 
 
 def topic_types(config: Config, bag: BagWriter) -> dict[str, str]:

@@ -53,6 +53,9 @@ def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, tmp_path
 
     # The run may fall on the dropout. A tracker left untied would be 300 mm off.
     assert figures["tip_error_mm"] < 10
+    assert (
+        0 < figures["age_ms_median"] < 60_000
+    )  # Only that the stamps are read rightly; speed is not tested.
     assert figures["tip_error_rad"] < 0.05
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
     recording = read_recording(tmp_path / "demo_bag", load_config("demo"))

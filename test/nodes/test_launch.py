@@ -75,7 +75,8 @@ def test_robot_with_drivers_and_estimator_launched_apart(tmp_path):
 
 
 def test_replay_ends_with_its_bag(tmp_path):
-    simulate = [sys.executable, "-m", "cr_gp_estimator", "simulate", tmp_path / "bag", "--duration", "3"]
+    # Long enough for the probe, which may discover a new process only at its next 3 s announcement.
+    simulate = [sys.executable, "-m", "cr_gp_estimator", "simulate", tmp_path / "bag", "--duration", "8"]
     subprocess.run(simulate, check=True, capture_output=True)
     with RosDomain() as ros:
         paths = ros.listen(Path, "/old/backbone/path")
@@ -84,7 +85,7 @@ def test_replay_ends_with_its_bag(tmp_path):
         assert launch.wait() == 0
         assert "process has died" not in launch.log
     assert len(paths) > 10
-    assert all(10**9 <= stamp_ns(path) < 4 * 10**9 for path in paths)
+    assert all(10**9 <= stamp_ns(path) < 9 * 10**9 for path in paths)
 
 
 def test_a_mistake_is_told_without_a_traceback():

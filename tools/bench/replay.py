@@ -63,7 +63,7 @@ def cr_gp(*arguments: object) -> str:
 def tips_over_dds(robot: Robot, bag: Path, log: Path) -> tuple[EstimateTable, np.ndarray]:
     """The tip of each `backbone/path` while the bag plays, and when each arrived."""
     inward = {topic: topic[1:] for topic in ("/clock", "/diagnostics", "/tf", "/tf_static")}
-    processes = [
+    estimator, player = [
         replace(p, remaps=inward) for p in replay_processes(robot, str(bag), "1", str(START_S), str(END_S))
     ]
     rows = []
@@ -78,8 +78,16 @@ def tips_over_dds(robot: Robot, bag: Path, log: Path) -> tuple[EstimateTable, np
         def build() -> list[Node]:
             client = Node("client", namespace=robot.namespace)
             client.create_subscription(PathMessage, "backbone/path", receive, 100)
-            all_run = stack.enter_context(running(processes, log))
-            runtime.steady_timer(client, 0.1, lambda: None if all_run() else runtime.stop())
+            checks = [stack.enter_context(running([estimator], log))]
+
+            def poll() -> None:
+                # The player waits for the estimator, but not for this client to have found it.
+                if len(checks) == 1 and client.count_publishers("backbone/path"):
+                    checks.append(stack.enter_context(running([player], log.with_name("player.log"))))
+                if not all(all_run() for all_run in checks):
+                    runtime.stop()
+
+            runtime.steady_timer(client, 0.1, poll)
             return [client]
 
         if status := runtime.run(build):
