@@ -51,11 +51,10 @@ class Scout(Estimator):
         coarse = self._graph.rod
         found = np.full((len(times_s), coarse.blocks, 28), np.nan)
         for step in replay(self.config, samples, times_s[0], times_s[-1], self):
-            assert self._window is not None
             # Each slice is overwritten until it leaves the window, so it ends up smoothed.
             newest = int(np.rint((step.estimate.time_s - times_s[0]) / self._period_s))
-            count = min(len(self._window.slices), newest + 1)
-            found[newest + 1 - count : newest + 1] = self._window.slices[-count:]
+            count = min(len(step.estimate.times_s), newest + 1)
+            found[newest + 1 - count : newest + 1] = step.estimate.slices()[-count:]
             progress(newest / len(times_s))
         solved = np.flatnonzero(np.isfinite(found[:, 0, 0]))
         if not len(solved):

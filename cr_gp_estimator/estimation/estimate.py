@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -29,7 +29,10 @@ class Estimate:
         marginals: Marginals,
         stale: bool = False,
         base_T_tracker: Mapping[str, Array] | None = None,
+        smoothed: Callable[[], Array] | None = None,
     ) -> None:
+        """Given `smoothed`, only the newest of `slices` is up to date, and that function returns them all."""
+        self._smoothed = smoothed
         self._rod, self._slices, self._marginals = rod, slices, marginals
         self._times_s, self._stale = times_s, stale
         self._base_T_tracker = base_T_tracker or {}
@@ -89,7 +92,7 @@ class Estimate:
         bridge = rod.space_noise(segment).bridge(np.full(len(segment), rod.spacing_m), fraction)
 
         def along(index: int) -> tuple[Array, Array, Array]:
-            state, jacobian = rod.between(self._slices[index], segment, fraction)
+            state, jacobian = rod.between(self.slices(index)[0], segment, fraction)
             return state, jacobian, jacobian @ self._marginals.within(index)[segment] @ transposed(jacobian)
 
         state, state_D_nodes, covariance = along(index)
@@ -118,6 +121,12 @@ class Estimate:
             jacobian @ joint @ transposed(jacobian) + bridge + time_noise.bridge(span_s, since_s / span_s)
         )
         return from_states(time_s, arclengths, state, covariance)
+
+    def slices(self, first: int = 0) -> Array:
+        """The solver's own states from one slice on. Not part of the public API."""
+        if self._smoothed is not None and first < len(self._slices) - 1:
+            self._slices, self._smoothed = self._smoothed(), None
+        return self._slices[first:]
 
     def _checked(self, arclengths_m: float | Sequence[float] | Array | None) -> Array:
         if arclengths_m is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from cr_gp_estimator.estimation.measurements import Residuals, SensorFactor
 from cr_gp_estimator.estimation.priors import Priors
 from cr_gp_estimator.estimation.readings import Readings
 from cr_gp_estimator.estimation.rod import Rod
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.arrays import Array, Indices
 from cr_gp_estimator.geometry.states import DOF
 
 _PAIR = 2 * DOF
@@ -60,9 +61,14 @@ def _accumulate(residuals: Residuals, intervals: list[Interval]) -> None:
         interval.grams[residuals.blocks[0], -1, -1] += gram[-1, -1]
         for i, block in enumerate(residuals.blocks):
             own = slice(i * _PAIR, (i + 1) * _PAIR)
-            interval.grams[block, :-1, :-1] += gram[own, own]
-            interval.grams[block, :-1, -1] += gram[own, -1]
+            interval.grams[block, :-1] += gram[own].take(_columns(i), axis=1)
             for j in range(i + 1, len(residuals.blocks)):
                 interval.couplings.append(
                     (block, residuals.blocks[j], gram[own, j * _PAIR : (j + 1) * _PAIR])
                 )
+
+
+@cache
+def _columns(index: int) -> Indices:
+    """One block's columns of a sensor's Gram matrix, and the gradient's."""
+    return np.r_[index * _PAIR : (index + 1) * _PAIR, -1]

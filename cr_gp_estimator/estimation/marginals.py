@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from scipy.linalg import blas
+
 from cr_gp_estimator.estimation.elimination import Conditional, diagonal_blocks
 from cr_gp_estimator.estimation.triangular import BAND, mirrored
 from cr_gp_estimator.geometry.arrays import Array
@@ -36,7 +38,7 @@ class Marginals:
             assert conditional.cross is not None
             upper = conditional.upper_covariance()
             gain = conditional.cross.transposed_times(mirrored(upper)).T
-            spread = gain @ mirrored(self._upper)
+            spread = blas.dsymm(1.0, self._upper.T, gain, side=1, lower=True)
             for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
                 rows = slice(start, start + BAND)
                 upper[rows, start:] += spread[rows] @ gain[start:].T

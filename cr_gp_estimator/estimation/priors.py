@@ -17,7 +17,8 @@ from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 from cr_gp_estimator.geometry.states import D_POSE, D_STRAIN, D_TWIST, DOF, STRAIN, TWIST
 
 _EYE = np.eye(6)
-_POSE_DIAGONAL = np.r_[0:6, DOF : DOF + 6]
+# Holds a bias block's unused pose still in both slices.
+_PIN = np.diag(np.isin(np.arange(2 * DOF + 1), np.r_[0:6, DOF : DOF + 6]).astype(float))
 
 
 def time_factors(slices: Array, spans_s: Array) -> Array:
@@ -128,7 +129,5 @@ class Priors:
         )
         grams = transposed(factors) @ (information @ factors)
         if self._rod.blocks > self._rod.nodes:
-            grams[:, self._rod.nodes :, _POSE_DIAGONAL, _POSE_DIAGONAL] += (
-                1.0  # pins the bias blocks' unused poses
-            )
+            grams[:, self._rod.nodes :] += _PIN
         return grams

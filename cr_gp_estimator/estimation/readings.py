@@ -29,5 +29,6 @@ class Readings(NamedTuple):
 
 def merged(parts: Sequence[Readings]) -> Readings:
     whole = Readings(*map(np.concatenate, zip(*parts, strict=True)))
-    in_order = (whole.times_s[1:] >= whole.times_s[:-1]).all()
+    ends_s = [time_s for part in parts if len(part.times_s) for time_s in (part.times_s[0], part.times_s[-1])]
+    in_order = ends_s == sorted(ends_s)
     return whole if in_order else whole.select(whole.times_s.argsort(kind="stable"))

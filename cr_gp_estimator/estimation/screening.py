@@ -72,10 +72,10 @@ class OutlierScreen:
 
     def reweigh(self, solution: Solution) -> bool:
         """Set the Huber weights from the errors that the solution leaves."""
-        changed = False
+        changed, surprise = False, 2 * (solution.least_cost - self._earlier_cost)
         for residuals in solution.residuals:
             robust_sigma, weights = self._sensors[residuals.name].robust_sigma, residuals.readings.weights
-            if robust_sigma:
+            if robust_sigma and (surprise > robust_sigma**2 or weights.min() < 1):
                 sizes = np.sqrt((_after_step(residuals, solution) ** 2).sum(axis=1))
                 wanted = robust_sigma / np.maximum(sizes, robust_sigma) * (weights > 0)
                 wrong = np.maximum(wanted, weights) > _WEIGHT_SLACK * np.minimum(wanted, weights)

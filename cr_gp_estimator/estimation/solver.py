@@ -50,6 +50,7 @@ class Solution:
     step: Array = field(default_factory=lambda: np.empty(0))  # [K, blocks, 18]
     cost: float = 0.0  # at `point`
     least_cost: float = 0.0  # after `step`, as the linearisation predicts it
+    settled: bool = False  # whether `step` is within the tolerance
 
 
 class Screen(Protocol):
@@ -125,7 +126,8 @@ def minimize(
             best, setbacks = Solution(solution.point, step=solution.step, cost=solution.cost), 0
         slices = states.retract(solution.point, solution.step)
         # Within the tolerance the linearisation holds, so the step cannot make things worse.
-        settled, last = problem.graph.rod.distance(solution.step) <= tolerance, iterations == max_iterations
+        solution.settled = settled = problem.graph.rod.distance(solution.step) <= tolerance
+        last = iterations == max_iterations
         # A large bend first stretches a stiff rod, which the next steps undo, so a setback gets some grace.
         if not settled and (last or setbacks >= _GRACE) and not problem.cost(slices) <= best.cost:
             slices, best = _damped(problem, best), None

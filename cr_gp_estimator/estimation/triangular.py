@@ -14,6 +14,10 @@ from cr_gp_estimator.geometry.states import DOF
 BAND = 4 * DOF
 _LEAF = 64
 
+# Freeing one large block raises glibc's thresholds for handing memory back to the kernel (see mallopt(3)).
+# Otherwise each step's matrices are fresh pages, whose faults cost a tenth of its time.
+np.empty(30_000_000, np.uint8)
+
 
 class SolveError(ArithmeticError):
     """The linear system is not positive definite, or not finite."""
@@ -44,6 +48,8 @@ def _invert_lower(lower: Array) -> Array:
 
 def negated_square(rows: Array, starts: Sequence[int]) -> Array:
     """The upper triangle of `-rows @ rows.T`, given the column before which each 18 rows are zero."""
+    if len(rows) < 2 * BAND:
+        return blas.dsyrk(-1.0, rows.T, trans=True, lower=True).T
     product = np.zeros((len(rows), len(rows)))
     for first in range(0, len(rows), BAND):
         last, start = first + BAND, min(starts[first // DOF : (first + BAND) // DOF])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import D_POSE, DOF, TWIST
 
+# Slices linearised again when the one after them has moved too far. If they have too, the next step goes on.
+_REVISITED = 3
+
 
 class _Stage(NamedTuple):
     """One eliminated slice."""
@@ -28,15 +32,26 @@ class _Stage(NamedTuple):
     next_prior: Prior  # what it and all before it leave on the next slice
 
 
+def _smoothed(stages: Sequence[_Stage], slices: Array, known: int, wanted: int = 0) -> Array:
+    """A copy of the slices, brought up to date from index `known` back to `wanted`."""
+    slices = slices.copy()
+    for index in reversed(range(wanted, known)):
+        stage = stages[index]
+        step = stage.conditional.step(states.difference(stage.next_prior.point, slices[index + 1]).ravel())
+        slices[index] = states.retract(stage.point, step.reshape(-1, DOF))
+    return slices
+
+
 class Window:
-    """Slices are replaced, never changed in place, so that estimates can share them."""
+    """Arrays are replaced, never changed in place, so that estimates can share them."""
 
     def __init__(self, graph: Graph, times_s: Array, guess: Array) -> None:
         self._graph = graph
         self.times_s = times_s
-        self.slices = guess[None].repeat(len(times_s), axis=0)
         #: The least cost of everything up to the last solve.
         self.cost = 0.0
+        self._slices = guess[None].repeat(len(times_s), axis=0)
+        self._known = 0  # slices before this one are brought up to date only when they are needed
         self._prior = start_prior(graph, guess)
         self._stages: list[_Stage] = []
         self._current = 0  # how many of the stages need no new linearisation
@@ -48,15 +63,16 @@ class Window:
         if count:
             self._prior = self._stages[count - 1].next_prior
             self._stages, self._current = self._stages[count:], max(self._current - count, 0)
-            self.times_s, self.slices = self.times_s[count:], self.slices[count:]
+            self._slices, self._known = self._slices[count:], max(self._known - count, 0)
+            self.times_s = self.times_s[count:]
 
     def extend(self, time_s: float) -> None:
         """Add a slice, guessed at constant velocity."""
-        newest, step = self.slices[-1], np.zeros((self._graph.rod.blocks, DOF))
+        newest, step = self._slices[-1], np.zeros((self._graph.rod.blocks, DOF))
         nodes = self._graph.rod.nodes
         step[:nodes, D_POSE] = (time_s - self.times_s[-1]) * newest[:nodes, TWIST]
         self.times_s = np.concatenate([self.times_s, (time_s,)])
-        self.slices = np.concatenate([self.slices, states.retract(newest, step)[None]])
+        self._slices = np.concatenate([self._slices, states.retract(newest, step)[None]])
 
     def solve(
         self,
@@ -71,26 +87,26 @@ class Window:
         first = max(min(self._current, changed, len(self.times_s) - 2), 0)
         prior = self._stages[first - 1].next_prior if first else self._prior
         problem = Problem(self._graph, self.times_s[first:], readings, prior, keep_priors=True)
-        solved, solution, solves = minimize(problem, self.slices[first:], max_iterations, tolerance, screen)
+        if first < self._known:
+            self._slices = _smoothed(self._stages, self._slices, self._known, first)
+        solved, solution, solves = minimize(problem, self._slices[first:], max_iterations, tolerance, screen)
 
-        self._stages[first:] = map(_Stage, solution.point, solution.conditionals, solution.priors)
+        self._stages = [
+            *self._stages[:first],
+            *map(_Stage, solution.point, solution.conditionals, solution.priors),
+        ]
         self._newest, self.cost = solution.conditionals[-1], solution.least_cost
-        self.slices = np.concatenate([self.slices[:first], solved])
+        self._slices, self._known = np.concatenate([self._slices[:first], solved]), first
         distance = self._graph.rod.distance
-        self._current = len(self._stages) if distance(solution.step) <= tolerance else first
-        for index in reversed(range(first)):
-            stage = self._stages[index]
-            next_step = states.difference(stage.next_prior.point, self.slices[index + 1])
-            step = stage.conditional.step(next_step.ravel()).reshape(-1, DOF)
-            self.slices[index] = states.retract(stage.point, step)
-            if distance(np.concatenate([step, next_step])) > tolerance:
-                self._current = index
+        if first and distance(states.difference(prior.point, solved[0])) > tolerance:
+            self._current = max(first - _REVISITED, 0)
+        else:
+            self._current = len(self._stages) if solution.settled else first
         return solves
 
     def estimate(self, stale: bool, base_T_tracker: Mapping[str, Array]) -> Estimate:
         assert self._newest is not None
         conditionals = [*(stage.conditional for stage in self._stages), self._newest]
-        rod = self._graph.rod
-        return Estimate(
-            rod, self.times_s, self.slices, Marginals(conditionals, rod.nodes), stale, base_T_tracker
-        )
+        rod, smoothed = self._graph.rod, partial(_smoothed, self._stages, self._slices, self._known)
+        marginals = Marginals(conditionals, rod.nodes)
+        return Estimate(rod, self.times_s, self._slices, marginals, stale, base_T_tracker, smoothed)

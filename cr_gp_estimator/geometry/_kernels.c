@@ -11,6 +11,13 @@
 
 enum { TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
+/* Where the loader can choose at run time, the heaviest kernel is also built for wider vectors. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((flatten, target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
 typedef double Mat6[6][6];
 
 /* SE(3) */
@@ -202,7 +209,7 @@ static void linearize_difference_row(double **a) {
         }
 }
 
-static void interpolate_row(double **a) {
+WIDE static void interpolate_row(double **a) {
     const double *start = a[0], *end = a[1], span = *a[2], u = *a[3];
     const int along = *a[4] == 1 ? 1 : 2, other = 3 - along;
     double *state = a[7], (*out)[6][COLUMNS] = (void *)a[8];

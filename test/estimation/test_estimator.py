@@ -99,7 +99,7 @@ def test_later_data_never_changes_an_earlier_row(name):
 def test_the_first_estimate_of_a_strongly_bent_robot_is_right(name, bend_rad):
     config, arc = make_config(name, robot__nodes=9), Arc(0.0, bend_rad)
     first = next(replay(config, arc.sense(config, 0.2), 0.1, 0.2)).estimate
-    assert arc.error_m(first) < 0.003
+    assert arc.error_m(first) < 2 * config.sensors["aurora1"].noise_std[0]
     # No sensor sees the body. Bending the wrong way round would put it over 0.1 m off.
     assert max(arc.error_m(first, 0.15), arc.error_m(first, 0.3)) < 0.03
 
