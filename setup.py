@@ -53,7 +53,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"cr-gp = {NAME}.cli.main:main",
-            *(f"{node}_node = {NAME}.nodes.{node}:main" for node in NODES),
+            *(f"{node}_node = {NAME}.nodes.{node}.__main__:main" for node in NODES),
         ]
     },
     zip_safe=False,

@@ -10,7 +10,7 @@ import argparse
 from dataclasses import replace
 
 from cr_gp_estimator.cli import options
-from cr_gp_estimator.recordings.csv_folder import write_folder
+from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.recording import stamp_ns
 from cr_gp_estimator.recordings.sensor_bag import write_bag

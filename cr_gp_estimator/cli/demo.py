@@ -16,7 +16,7 @@ from cr_gp_estimator.cli import options
 from cr_gp_estimator.nodes.processes import SOURCES, Robot
 
 if TYPE_CHECKING:
-    from cr_gp_estimator.nodes.demo_run import Result
+    from cr_gp_estimator.nodes.demo.run import Result
 
 _HEADING = "  time s   rate Hz   age ms   step ms   tip error mm   tip 3σ mm"
 
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Here, so that --help needs no ROS.
-    from cr_gp_estimator.nodes.demo_picture import draw
-    from cr_gp_estimator.nodes.demo_run import run_demo
+    from cr_gp_estimator.nodes.demo.picture import draw
+    from cr_gp_estimator.nodes.demo.run import run_demo
 
     robot, folder = Robot(args.config), args.out.expanduser()
     picture, bag = folder / "demo.png", folder / "demo_bag"

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.player_playlist import Route, estimator_inputs, every_topic, span_ns
-from cr_gp_estimator.recordings.bag_reader import Bag
+from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.sensor_bag import write_bag
 

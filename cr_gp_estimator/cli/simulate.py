@@ -13,7 +13,7 @@ import numpy as np
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings import Recording, Reference
-from cr_gp_estimator.recordings.csv_folder import write_folder
+from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.sensor_bag import write_bag
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from cr_gp_estimator.simulation.sensors import NOISE_SOURCES

@@ -18,7 +18,7 @@ from rosgraph_msgs.msg import Clock
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes import runtime
 from cr_gp_estimator.nodes.player_playlist import CLOCK, Route
-from cr_gp_estimator.recordings.bag_reader import Bag
+from cr_gp_estimator.recordings.bag.reader import Bag
 
 _DEPTH = 1000
 _WAIT_POLL_S = 0.05

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings.bag_reader import Bag
-from cr_gp_estimator.recordings.bag_topics import reference_topics, sensor_topics
+from cr_gp_estimator.recordings.bag.reader import Bag
+from cr_gp_estimator.recordings.bag.topics import reference_topics, sensor_topics
 from cr_gp_estimator.recordings.reading import NAMESPACE, sensor_sources
 from cr_gp_estimator.recordings.recording import EPOCH_S
 

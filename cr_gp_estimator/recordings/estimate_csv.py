@@ -13,9 +13,9 @@ import numpy as np
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.recordings.csv_cells import format_stamp
-from cr_gp_estimator.recordings.csv_columns import POSE, STRAIN
-from cr_gp_estimator.recordings.csv_table import read_table
+from cr_gp_estimator.recordings.csv.cells import format_stamp
+from cr_gp_estimator.recordings.csv.columns import POSE, STRAIN
+from cr_gp_estimator.recordings.csv.table import read_table
 from cr_gp_estimator.recordings.outputs import new_file
 from cr_gp_estimator.recordings.recording import stamp_ns
 

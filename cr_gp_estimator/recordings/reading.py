@@ -37,11 +37,11 @@ def read_recording(
     if not config.enabled_sensors:
         raise InputError("The configuration has no enabled sensor to read. Add one, or switch one on.")
     if is_bag(path):
-        from cr_gp_estimator.recordings.bag_streams import read_bag
+        from cr_gp_estimator.recordings.bag.streams import read_bag
 
         namespace = (remap or {}).get(NAMESPACE)
         return tidy(read_bag(path, config, sources, references or {}, namespace))
-    from cr_gp_estimator.recordings.csv_folder import read_folder
+    from cr_gp_estimator.recordings.csv.folder import read_folder
 
     return tidy(read_folder(path, config, sources, references or {}))
 

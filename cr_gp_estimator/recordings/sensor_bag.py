@@ -11,8 +11,8 @@ from typing import Any
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.recordings.bag_writer import BagWriter, bag_writer
-from cr_gp_estimator.recordings.layout_fields import set_pose, set_stamp
+from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
+from cr_gp_estimator.recordings.layout.fields import set_pose, set_stamp
 from cr_gp_estimator.recordings.recording import Recording, Reference, stamp_ns
 from cr_gp_estimator.recordings.sensor_messages import SensorMessages
 

@@ -10,7 +10,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.sensors import BUILT_IN, sensor_model
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.recordings.layout_fields import Factory, set_pose, set_stamp, set_transform, set_xyz
+from cr_gp_estimator.recordings.layout.fields import Factory, set_pose, set_stamp, set_transform, set_xyz
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 

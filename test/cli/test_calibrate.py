@@ -5,7 +5,7 @@ import pytest
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config, save_config
-from cr_gp_estimator.recordings.csv_folder import write_folder
+from cr_gp_estimator.recordings.csv.folder import write_folder
 from support.calibration import gap, nominal, pose, recorded
 
 MOUNT = pose(0.01, -0.008, 0.0, 0.05, 0.0, -0.08)

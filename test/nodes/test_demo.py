@@ -11,9 +11,9 @@ import pytest
 from cr_gp_estimator.configuration import load_config, save_config
 from cr_gp_estimator.files import shipped_path
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.nodes.demo_world import true_config
+from cr_gp_estimator.nodes.demo.world import true_config
 from cr_gp_estimator.recordings import read_recording
-from cr_gp_estimator.recordings.bag_reader import Bag
+from cr_gp_estimator.recordings.bag.reader import Bag
 from support.ros import RosDomain
 
 DEMO = [sys.executable, "-m", "cr_gp_estimator", "demo", "--json"]

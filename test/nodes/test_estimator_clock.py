@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cr_gp_estimator.nodes.estimator_clock import StepClock
+from cr_gp_estimator.nodes.estimator.clock import StepClock
 
 START_NS = 1_700_000_000_123_456_789
 MS = 10**6

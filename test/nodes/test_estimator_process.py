@@ -20,7 +20,7 @@ from rclpy.parameter import Parameter
 
 from cr_gp_estimator.configuration import load_config, save_config
 from cr_gp_estimator.files import shipped_path
-from cr_gp_estimator.nodes.estimator_blas import blas_warning
+from cr_gp_estimator.nodes.estimator.blas import blas_warning
 from support.live_rig import EPOCH_NS, Sensors, score
 
 # Moves the system clock of one process's ROS layer by the nanoseconds written in a file.

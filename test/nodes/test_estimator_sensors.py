@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.diagnostics import OK, STALE
-from cr_gp_estimator.recordings.layout_fields import set_transform
+from cr_gp_estimator.recordings.layout.fields import set_transform
 from cr_gp_estimator.simulation import true_values
 from support import live_faults as faults
 from support.live_rig import Rig, motion, xyz_quat

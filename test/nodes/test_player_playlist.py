@@ -5,8 +5,8 @@ import pytest
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.player_playlist import Route, estimator_inputs, every_topic, span_ns
-from cr_gp_estimator.recordings.bag_reader import Bag
-from cr_gp_estimator.recordings.bag_writer import bag_writer
+from cr_gp_estimator.recordings.bag.reader import Bag
+from cr_gp_estimator.recordings.bag.writer import bag_writer
 
 POSE = "geometry_msgs/msg/PoseStamped"
 TOPICS = {

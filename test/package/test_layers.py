@@ -61,7 +61,7 @@ def test_a_breach_is_noticed(path, source):
 
 def test_live_nodes_load_none_of_the_offline_libraries():
     pytest.importorskip("rclpy", reason="needs ROS 2 (rclpy)")
-    modules = ["processes", *LIVE_NODES, *(f"{name}_node" for name in LIVE_NODES)]
+    modules = ["processes", *(f"{name}.{part}" for name in LIVE_NODES for part in ("__main__", "node"))]
     script = "".join(f"import cr_gp_estimator.nodes.{name}\n" for name in modules)
     script += "import sys; print(sorted({'rosbags', 'matplotlib', 'tqdm'} & set(sys.modules)))"
     result = subprocess.run(

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings import csv_table, read_recording
-from cr_gp_estimator.recordings.csv_cells import format_stamp, parse_stamp_ns, parse_value
+from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.recordings.csv import table as csv_table
+from cr_gp_estimator.recordings.csv.cells import format_stamp, parse_stamp_ns, parse_value
 
 HEADER = "t,x,y,z,qx,qy,qz,qw"
 ROWS = [

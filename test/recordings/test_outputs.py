@@ -1,8 +1,8 @@
 import pytest
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings.bag_reader import Bag
-from cr_gp_estimator.recordings.bag_writer import bag_writer
+from cr_gp_estimator.recordings.bag.reader import Bag
+from cr_gp_estimator.recordings.bag.writer import bag_writer
 from cr_gp_estimator.recordings.estimate_csv import CSV_HEADER, estimate_csv_writer
 
 

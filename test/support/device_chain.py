@@ -8,7 +8,7 @@ from std_srvs.srv import SetBool
 
 from cr_gp_estimator.configuration import load_config, save_config, updated
 from cr_gp_estimator.devices.emulators.configured import emulated_devices
-from cr_gp_estimator.nodes.demo_world import motion_time_s
+from cr_gp_estimator.nodes.demo.world import motion_time_s
 from cr_gp_estimator.simulation import simulate_motion
 from support.ros import stamp_ns
 

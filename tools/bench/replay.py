@@ -29,7 +29,7 @@ from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, runnin
 from cr_gp_estimator.nodes.processes import Robot, replay_processes
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
-from cr_gp_estimator.recordings.layout_fields import stamp_ns
+from cr_gp_estimator.recordings.layout.fields import stamp_ns
 
 DATA = Path(os.environ.get("CR_GP_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 TRIAL, START_S, END_S = "fast_contact", 10.0, 20.0

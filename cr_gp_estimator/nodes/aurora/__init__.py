@@ -1,0 +1,1 @@
+"""The Aurora driver's process."""

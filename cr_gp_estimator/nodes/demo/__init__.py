@@ -1,0 +1,1 @@
+"""`cr-gp demo`: the processes of the demo, watched and scored by a client."""

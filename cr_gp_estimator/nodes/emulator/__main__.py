@@ -1,0 +1,13 @@
+"""Runs the node."""
+
+import sys
+
+from cr_gp_estimator.nodes.single_node import run_node
+
+
+def main() -> int:
+    return run_node("cr_gp_estimator.nodes.emulator.node", "EmulatorNode")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,150 @@
+"""The estimator node: steps the estimator on the ROS clock and hands each snapshot on."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from cr_gp_estimator.estimation.estimator import Estimator
+from cr_gp_estimator.nodes.diagnostics import Diagnostics
+from cr_gp_estimator.nodes.estimator.blas import blas_warning
+from cr_gp_estimator.nodes.estimator.clock import StepClock
+from cr_gp_estimator.nodes.estimator.health import EstimateHealth
+from cr_gp_estimator.nodes.estimator.intake import Intake
+from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
+from cr_gp_estimator.nodes.estimator.publisher import Snapshot
+from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
+
+_REPORT_PERIOD_S = 1.0
+_SAME_STAMP_NS = 1000
+
+
+class EstimatorNode(ConfiguredNode):
+    _polled: Sequence[Any] = ()
+
+    def __init__(self) -> None:
+        super().__init__("estimator")
+        config = self.config
+        self.consumers: list[Callable[[Snapshot], None]] = []
+        self._period_s = 1.0 / config.window.rate_hz
+        self._estimator = Estimator(config)
+        self._step_clock = StepClock(self._period_s)
+        self._intake = Intake(self, config, self._estimator, self._step_clock)
+        self._polled = [queue.subscription for source in self._intake.sources for queue in source.queues]
+        self._time_s = 0.0
+        self._published_ns = 0
+
+        self._health = EstimateHealth(self, self._period_s)
+        self._sensor_health = {
+            name: SensorHealth(name, source, self._intake.tallies[name], config.window.stale_after_s)
+            for source in self._intake.sources
+            for name in source.sensors
+        }
+        self._diagnostics = Diagnostics(self)
+        if warning := blas_warning(config):
+            self.get_logger().warning(warning)
+
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self._start_stepping()
+        steady_timer(self, _REPORT_PERIOD_S, self._report)
+        self.get_logger().info(
+            f"estimating {config.robot.nodes} nodes at {config.window.rate_hz:g} Hz "
+            f"from {', '.join(config.enabled_sensors) or 'no sensors'}"
+        )
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """What the executor serves. The sensors' subscriptions are left out: each step empties them."""
+        return (subscription for subscription in super().subscriptions if subscription not in self._polled)
+
+    def _start_stepping(self) -> None:
+        self._simulated = self.get_clock().ros_time_is_active
+        if self._simulated:
+            self._timer = self.create_timer(self._period_s, self._on_timer)
+        else:
+            self._timer = steady_timer(self, self._period_s, self._on_timer)
+
+    def _on_timer(self) -> None:
+        started_s = time.perf_counter()
+        now_ns = self.get_clock().now().nanoseconds
+        tick = self._step_clock.tick(now_ns)
+        if tick is None:
+            return
+        interval = self._health.interval
+        if tick.jump_s:
+            self._after_jump(tick.jump_s)
+        else:
+            interval.elapsed_s += tick.time_s - self._time_s
+            interval.skipped += tick.skipped
+        self._time_s = tick.time_s
+        stale = None
+        try:
+            stale = self._step(now_ns)
+        except Exception as error:  # whatever one step meets, the robot needs the next
+            self._restart(
+                "error", f"A step raised {error!r}, so the estimate restarted. Check any plug-in sensor."
+            )
+        self._health.stepped(time.perf_counter() - started_s, stale)
+
+    def _step(self, now_ns: int) -> bool | None:
+        """Returns whether the estimate is stale, or None if there is none."""
+        arrived_ns = self._intake.feed(now_ns)
+        estimate = self._estimator.step(self._time_s)
+        if estimate is None:
+            return None
+        time_s = max(estimate.time_s - self.config.window.lag_s, float(estimate.times_s[0]))
+        stamp_ns = now_ns - round(1e9 * (self._time_s - time_s))
+        # With a lag and uneven steps, two in a row can fall back on the same oldest slice.
+        if stamp_ns > self._published_ns + _SAME_STAMP_NS:
+            self._published_ns = stamp_ns
+            snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors())
+            for consume in self.consumers:
+                consume(snapshot)
+            if arrived_ns is not None:
+                self._health.interval.latencies_s.append((time.time_ns() - arrived_ns) / 1e9)
+        return bool(estimate.stale)
+
+    def _silent_sensors(self) -> frozenset[str]:
+        oldest_s = self._time_s - self.config.window.stale_after_s
+        return frozenset(
+            name
+            for name, sensor in self._estimator.status().sensors.items()
+            if sensor.last_stamp_s is None or sensor.last_stamp_s < oldest_s
+        )
+
+    def _after_jump(self, jump_s: float) -> None:
+        if self._simulated:
+            cause = "a bag looped or was moved, or /clock ticks too coarsely"
+        else:
+            cause = "the system clock was set, or the process was suspended"
+        direction = "forward" if jump_s > 0 else "back"
+        self._restart(
+            "clock_jump",
+            f"The clock jumped {direction} {abs(jump_s):.4g} s, so the estimate restarted: {cause}.",
+        )
+        self._intake.forget()
+        self._published_ns = 0
+
+    def _restart(self, reason: str, advice: str = "") -> None:
+        self._estimator.reset()
+        self._health.restarted(reason, advice)
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._restart("requested")
+        self.get_logger().info("reset on request", throttle_duration_sec=1.0)
+        response.success, response.message = True, "The estimate restarts from the next samples."
+        return response
+
+    def _report(self) -> None:
+        if self._simulated != self.get_clock().ros_time_is_active:  # use_sim_time was set at run time
+            self.destroy_timer(self._timer)
+            self._start_stepping()
+        status, elapsed_s = self._estimator.status(), self._health.interval.elapsed_s
+        reports = [self._health.report(status)]
+        if self.get_clock().now().nanoseconds:  # without a clock, the sensors have not been read
+            reports += [
+                health.report(status.sensors[name], self._time_s, elapsed_s)
+                for name, health in self._sensor_health.items()
+            ]
+        self._diagnostics.publish(reports)

@@ -1,0 +1,73 @@
+"""One sensor's line in the diagnostics."""
+
+import math
+from collections import Counter
+
+from cr_gp_estimator.estimation.status import ADVICE, SensorStatus
+from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
+from cr_gp_estimator.nodes.estimator.intake import SYNCHRONISE, Tally
+from cr_gp_estimator.nodes.estimator.tf import TfSource
+from cr_gp_estimator.nodes.estimator.topic import TopicSource
+
+# These are routine on a healthy sensor, and news only when they take most of its samples.
+_ROUTINE = ("repeated_value", "outlier")
+_MAX_LEAD_S = 0.05
+_OVERFLOW = "Messages come faster than steps take them, and the oldest are lost. Lower the sensor's rate."
+
+
+class SensorHealth:
+    """Judges a sensor by what has happened since its last report."""
+
+    def __init__(
+        self, name: str, source: TopicSource | TfSource, tally: Tally, silent_after_s: float
+    ) -> None:
+        self._name, self._source, self._tally, self._silent_after_s = name, source, tally, silent_after_s
+        self._received = self._used = self._overflows = 0
+        self._rejected: Counter[str] = Counter()
+
+    def report(self, status: SensorStatus, now_s: float, elapsed_s: float) -> Report:
+        """`elapsed_s` is the ROS time that steps have covered since the last report."""
+        tally = self._tally
+        rejected = tally.refused + status.rejected
+        overflows = sum(queue.overflows for queue in self._source.queues)
+        new_received = tally.received - self._received
+
+        faults = [
+            self._advice(reason)
+            for reason, count in sorted((rejected - self._rejected).items())
+            if reason not in _ROUTINE or count > new_received / 2
+        ]
+        if overflows > self._overflows:
+            faults.append(_OVERFLOW)
+        # The estimator holds such samples until their time comes, which would hide a wrong clock.
+        if _MAX_LEAD_S < tally.least_lead_s < math.inf:
+            faults.append(
+                f"Every stamp is {tally.least_lead_s:.2f} s or more ahead of the clock: {SYNCHRONISE}."
+            )
+
+        if faults:
+            level, message = WARN if status.used > self._used else ERROR, " ".join(faults)
+        elif now_s - tally.heard_s > self._silent_after_s:
+            level, message = STALE, self._source.why_silent(self._name)
+        else:
+            level, message = OK, "ok"
+        self._received, self._used = tally.received, status.used
+        self._rejected, self._overflows = rejected, overflows
+        tally.least_lead_s = math.inf
+
+        values = {
+            "rate_hz": new_received / elapsed_s if elapsed_s else 0.0,
+            "age_s": "" if status.last_stamp_s is None else now_s - status.last_stamp_s,
+            "received": tally.received,
+            "used": status.used,
+            "rejected": sum(rejected.values()),
+            **{f"rejected.{reason}": count for reason, count in sorted(rejected.items())},
+            "queue_overflows": overflows,
+            "innovation": status.innovation,
+        }
+        return Report(self._name, level, message, values)
+
+    def _advice(self, reason: str) -> str:
+        return self._tally.advice.get(reason) or ADVICE.get(
+            reason, f"Its type rejects samples as {reason!r}."
+        )

@@ -1,0 +1,65 @@
+"""A sensor that publishes on a topic of its own."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.node import Node
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.estimator.queue import SENSOR_QOS, Queue
+from cr_gp_estimator.nodes.runtime import message_class
+from cr_gp_estimator.recordings.layout.names import output_types
+
+_MAX_SUGGESTIONS = 6
+
+
+class TopicSource:
+    def __init__(self, node: Node, config: Config, sensor: str, accepted_types: tuple[str, ...]) -> None:
+        self._node, self._sensor, self._accepted_types = node, sensor, accepted_types
+        self._type_name = config.sensors[sensor].message_type or accepted_types[0]
+        kind, topic = message_class(self._type_name), config.topic(sensor)
+        if not hasattr(kind, "header"):
+            raise InputError(
+                f"'sensors.{sensor}': {self._type_name} has no header. Use a stamped message type."
+            )
+        taken = [node.resolve_topic_name(output) for output in output_types(config)]
+        taken += [other.topic_name for other in node.subscriptions if other.msg_type is not kind]
+        if node.resolve_topic_name(topic) in taken:
+            raise InputError(
+                f"'sensors.{sensor}.topic' is '{topic}', which is an output or has another type. "
+                "Give the sensor its own topic."
+            )
+        self.sensors = (sensor,)
+        self.queues = (Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS)),)
+
+    def take(self, now_ns: int) -> Iterator[tuple[str, Any, int]]:
+        """The sensor's name, message and arrival time of everything that waits."""
+        for message, arrived_ns in self.queues[0].take():
+            yield self._sensor, message, arrived_ns
+
+    def forget(self) -> None:
+        for _ in self.queues[0].take():
+            pass
+
+    def why_silent(self, sensor: str) -> str:
+        topic, key = self.queues[0].subscription.topic_name, f"sensors.{sensor}"
+        offered = {peer.topic_type for peer in self._node.get_publishers_info_by_topic(topic)}
+        if self._type_name in offered:
+            return f"{topic} has a publisher but is silent. Check the device and its driver's diagnostics."
+        if offered:
+            other = min(offered)
+            if other in self._accepted_types:
+                remedy = f"Set '{key}.message_type' to {other}."
+            else:
+                remedy = f"Correct '{key}.topic' or '{key}.type'."
+            return f"{topic} carries {other}, not {self._type_name}. {remedy}"
+        return f"Nothing publishes {topic}. Start its driver, or correct '{key}.topic'.{self._candidates()}"
+
+    def _candidates(self) -> str:
+        topics = [
+            topic
+            for topic, kinds in self._node.get_topic_names_and_types()
+            if self._type_name in kinds and self._node.count_publishers(topic)
+        ]
+        return f" Published with this type: {', '.join(sorted(topics)[:_MAX_SUGGESTIONS])}." if topics else ""

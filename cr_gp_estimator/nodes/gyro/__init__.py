@@ -1,0 +1,1 @@
+"""The gyro driver's process."""
