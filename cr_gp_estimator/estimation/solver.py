@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -110,9 +110,17 @@ def _cost(chunk: Linearization, first: int) -> float:
 
 
 def minimize(
-    problem: Problem, slices: Array, max_iterations: int, tolerance: float, screen: Screen
+    problem: Problem,
+    slices: Array,
+    max_iterations: int,
+    tolerance: float,
+    screen: Screen,
+    enough: Callable[[Solution], bool] = lambda _: False,
 ) -> tuple[Array, Solution, int]:
-    """The improved slices, the last linear solution, and the number of linear solves."""
+    """The improved slices, the last linear solution, and the number of linear solves.
+
+    It stops once a step is within the tolerance, or `enough` says so.
+    """
     iterations = rejections = setbacks = 0
     best: Solution | None = None  # the cheapest point since the weights last changed
     while True:
@@ -135,7 +143,7 @@ def minimize(
             return slices, solution, iterations + rejections
         if screen.reweigh(solution):
             best = None
-        elif settled:
+        elif settled or enough(solution):
             return slices, solution, iterations + rejections
         del solution  # a batch cannot afford two
 

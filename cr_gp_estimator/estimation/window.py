@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from cr_gp_estimator.estimation.intake import SAME_TIME_S
 from cr_gp_estimator.estimation.marginals import Marginals
 from cr_gp_estimator.estimation.readings import Readings
 from cr_gp_estimator.estimation.seeding import start_prior
-from cr_gp_estimator.estimation.solver import Prior, Problem, Screen, minimize
+from cr_gp_estimator.estimation.solver import Prior, Problem, Screen, Solution, minimize
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import D_POSE, DOF, TWIST
@@ -85,11 +85,39 @@ class Window:
         """Re-solve with new samples from `changed_s` on. Returns the number of linear solves."""
         changed = int((self.times_s + SAME_TIME_S).searchsorted(changed_s)) - 1
         first = max(min(self._current, changed, len(self.times_s) - 2), 0)
+        distance = self._graph.rod.distance
+
+        def only_newest_moved(solution: Solution) -> bool:
+            step = solution.step
+            return len(step) > 2 and distance(step[:-1]) <= tolerance and distance(step) <= 2 * tolerance
+
+        solution, solves = self._solve_from(
+            first, readings, max_iterations, tolerance, screen, only_newest_moved
+        )
+        if not solution.settled and solves < max_iterations:
+            # Only the guess of the newest slice was poor, so the other eliminations can stay.
+            last = len(self.times_s) - 2
+            solves += self._solve_from(
+                last, readings, max_iterations - solves, tolerance, screen, only_newest_moved
+            )[1]
+        return solves
+
+    def _solve_from(
+        self,
+        first: int,
+        readings: Mapping[str, Readings],
+        max_iterations: int,
+        tolerance: float,
+        screen: Screen,
+        enough: Callable[[Solution], bool],
+    ) -> tuple[Solution, int]:
         prior = self._stages[first - 1].next_prior if first else self._prior
         problem = Problem(self._graph, self.times_s[first:], readings, prior, keep_priors=True)
         if first < self._known:
             self._slices = _smoothed(self._stages, self._slices, self._known, first)
-        solved, solution, solves = minimize(problem, self._slices[first:], max_iterations, tolerance, screen)
+        solved, solution, solves = minimize(
+            problem, self._slices[first:], max_iterations, tolerance, screen, enough
+        )
 
         self._stages = [
             *self._stages[:first],
@@ -97,12 +125,11 @@ class Window:
         ]
         self._newest, self.cost = solution.conditionals[-1], solution.least_cost
         self._slices, self._known = np.concatenate([self._slices[:first], solved]), first
-        distance = self._graph.rod.distance
-        if first and distance(states.difference(prior.point, solved[0])) > tolerance:
+        if first and self._graph.rod.distance(states.difference(prior.point, solved[0])) > tolerance:
             self._current = max(first - _REVISITED, 0)
         else:
             self._current = len(self._stages) if solution.settled else first
-        return solves
+        return solution, solves
 
     def estimate(self, stale: bool, base_T_tracker: Mapping[str, Array]) -> Estimate:
         assert self._newest is not None
