@@ -147,7 +147,9 @@ class Estimator:
                 if name in predicted and watch.is_lost(time_s, predicted[name].errors[-1]):
                     if self._inputs.intakes[name].status.last_stamp_s is not None:  # else a normal start
                         self._restart("reacquired")
+                    # Its earlier samples may belong to whatever led the estimate astray.
                     self._window, outliers = None, {}
+                    self._readings[name] = self._readings[name].select(slice(-1, None))
         if self._window is None:
             self._window = self._start(time_s)
         for name, times in times_s.items():

@@ -2,13 +2,16 @@
 
 import codecs
 import contextlib
+from pathlib import Path
 
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator import Estimator, InputError
 from cr_gp_estimator.configuration import from_parameters, load_config, save_config, to_parameters, updated
+from cr_gp_estimator.configuration.parameters import flatten
 from cr_gp_estimator.files import atomic_path, shipped_folder, shipped_path
 
 TEXT = shipped_path("tdcr_paper.yaml").read_text()
@@ -118,6 +121,13 @@ def test_a_mistake_is_named_with_its_file(load, content, words):
 def test_settings_that_depend_on_the_sensors_type(changes, words):
     with pytest.raises(InputError, match=words):
         Estimator(updated(CLEAN, {"sensors.gyro_ee": changes}))
+
+
+def test_format_version_1_opens_whole():
+    path = Path(__file__).with_name("format_1.yaml")
+    config, written = load_config(path), flatten(yaml.safe_load(path.read_text())["/**"]["ros__parameters"])
+    assert {key: to_parameters(config)[key] for key in written} == written
+    assert Estimator(config).step(0.0) is None
 
 
 def test_a_wrong_name_suggests_the_right_one():

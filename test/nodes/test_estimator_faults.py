@@ -180,7 +180,7 @@ def test_poses_turned_by_pi_do_no_lasting_harm(rig):
     rig.run(0.5, faults.only(aurora1=faults.half_turned))
     back = rig.run(0.5)[-1]
     assert back.error_m < GOOD_M and back.error_rad < 0.05
-    assert rig.run(0.5)[-1].nees < 6
+    assert back.nees < 6
     assert_stamps_rise(rig)
 
 

@@ -17,8 +17,8 @@ from sensor_msgs.msg import PointCloud2
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.nodes.runtime import message_class
 from cr_gp_estimator.recordings.bag.writer import BagWriter
-from cr_gp_estimator.recordings.layout.messages import PATH, STATE, OutputMessages
 from cr_gp_estimator.recordings.layout.fields import stamp_ns
+from cr_gp_estimator.recordings.layout.messages import PATH, STATE, OutputMessages
 from cr_gp_estimator.recordings.layout.state import STATE_DTYPE
 from cr_gp_estimator.recordings.sensor_messages import TF_TYPE, SensorMessages
 

@@ -12,8 +12,8 @@ from cr_gp_estimator.nodes.estimator.blas import blas_warning
 from cr_gp_estimator.nodes.estimator.clock import StepClock
 from cr_gp_estimator.nodes.estimator.health import EstimateHealth
 from cr_gp_estimator.nodes.estimator.intake import Intake
-from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
 from cr_gp_estimator.nodes.estimator.publisher import Snapshot
+from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
 _REPORT_PERIOD_S = 1.0
