@@ -49,6 +49,7 @@ ROWS = {
     "without gyro mounts": ("tdcr", off(GYROS, "mount")),
     "without the gate and the robust loss": ("tdcr", off(POSES + GYROS, "gate_sigma", "robust_sigma")),
     "without midpoint coupling": ("tdcr", {"prior.midpoint_coupling": False}),
+    "the same with 5 nodes": ("tdcr", {"prior.midpoint_coupling": False, "robot.nodes": 5}),
     "without a separate twist gradient": ("tdcr", {"prior.twist_gradient_std": None}),
     "without the compliance profile": ("tdcr", {"prior.profile": None}),
     "with the paper's noise values": ("tdcr", {"prior.twist_gradient_std": None, **PAPERS_NOISE}),

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from tools.bench.workload import measure
+from tools.bench.workload import quickest
 
 NODES = (5, 9, 13, 17, 25, 33)
 WINDOWS_S = (0.0, 0.1, 0.2, 0.5, 1.0)
@@ -17,7 +17,8 @@ def draw(path, yardstick_s):
         *((by_window, "window_s", WINDOWS_S, {"nodes": nodes}, f"{nodes} nodes") for nodes in (17, 5)),
     )
     for axes, key, values, settings, label in sweeps:
-        costs = [measure(tries=1, **settings, **{key: value})["mean_s"] / yardstick_s for value in values]
+        runs = quickest([{**settings, key: value} for value in values], rounds=1)
+        costs = [figures["mean_s"] / yardstick_s for figures in runs]
         axes.plot(values, costs, "o-", label=label)
     for axes, label in ((by_nodes, "nodes (0.1 s window)"), (by_window, "window (s)")):
         axes.axhline(1 / 30 / yardstick_s, color="grey", linestyle="--", label="30 Hz on this machine")

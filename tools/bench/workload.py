@@ -70,12 +70,16 @@ def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None):
     }
 
 
-def measure(tries=3, kernels=True, **settings):
-    """The figures of the quickest of a few runs, which is the one that the machine disturbed least."""
+def measure(kernels=True, **settings):
     command = [sys.executable, "-m", __name__, json.dumps(settings)]
     environment = {**os.environ, "CR_GP_NO_KERNELS": "" if kernels else "1"}
-    runs = [json.loads(subprocess.check_output(command, env=environment, cwd=ROOT)) for _ in range(tries)]
-    return min(runs, key=lambda figures: figures["total_s"])
+    return json.loads(subprocess.check_output(command, env=environment, cwd=ROOT))
+
+
+def quickest(workloads, rounds):
+    """Each workload's quickest run. They take turns, so that a noisy spell cannot spoil all runs of one."""
+    runs = [[measure(**settings) for settings in workloads] for _ in range(rounds)]
+    return [min(tries, key=lambda figures: figures["total_s"]) for tries in zip(*runs, strict=True)]
 
 
 if __name__ == "__main__":

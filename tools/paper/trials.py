@@ -31,7 +31,9 @@ class Trial:
     def load(self, data: Path, sensors: str, settings: Mapping[str, Any]) -> tuple[Config, Recording]:
         types = {name: sensor.type for name, sensor in load_config(self.config_name).sensors.items()}
         off = {f"sensors.{name}.enabled": False for name in types if types[name] == LEFT_OUT[sensors]}
-        config = load_config(self.config_name, {**off, **settings})
+        # Gyros alone leave the cost so flat that small steps go on for long.
+        effort = {"solver.tolerance": 0.01} if sensors == "gyro only" else {}
+        config = load_config(self.config_name, {**off, **effort, **settings})
         return config, read_recording(data / self.folder, config)
 
 
