@@ -161,7 +161,8 @@ def test_the_bag_and_the_tum_file_hold_the_same_poses_as_the_csv(estimate, folde
 def test_poses_in_millimetres_are_reported_with_advice(recording, tmp_path, capsys, mode):
     values = recording.samples["aurora1"].values * [1e3, 1e3, 1e3, 1, 1, 1, 1]
     write_folder(tmp_path / "mm", changed(recording, "aurora1", values), CONFIG)
-    assert run(tmp_path / "mm", *SPAN, "--mode", mode) == 0
+    # The gyros still give a shape, except in the mode that has no use for rates.
+    assert run(tmp_path / "mm", *SPAN, "--mode", mode) == (2 if mode == "quasi-static" else 0)
     assert "not millimetres" in capsys.readouterr().err
     assert (
         run(

@@ -199,18 +199,17 @@ def test_a_stale_estimate_and_a_silent_sensor_show(rig):
 
 def test_diagnostics_give_timing_and_each_sensors_figures(rig):
     mark = len(rig.ros.diagnostics)
-    rig.run(2.0)
 
-    def busiest(name):
-        rig.ros.wait_for_status(name)
-        statuses = [values(s) for s in rig.ros.diagnostics[mark:] if s.name == f"/left/estimator: {name}"]
-        return {
-            key: float(text)
-            for key, text in max(statuses, key=lambda v: float(v["rate_hz"])).items()
-            if key != "stale"
-        }
+    def reports(name):
+        return [values(s) for s in rig.ros.diagnostics[mark:] if s.name == f"/left/estimator: {name}"]
 
-    estimate, sensor = busiest("estimate"), busiest("aurora1")
+    # Reports come on the wall clock. The third covers a span in which the sensors never paused.
+    while min(len(reports("estimate")), len(reports("aurora1"))) < 3:
+        rig.run(0.5)
+    estimate, sensor = (
+        {key: float(text) for key, text in reports(name)[2].items() if key != "stale"}
+        for name in ("estimate", "aurora1")
+    )
     assert estimate["rate_hz"] == pytest.approx(30.0, rel=0.01)
     assert 0 < estimate["step_ms_mean"] <= estimate["step_ms_max"] and estimate["latency_ms_max"] > 0
     assert sensor["rate_hz"] >= 35 and 0 <= sensor["age_s"] < 0.07 and sensor["innovation"] > 0

@@ -145,7 +145,7 @@ def test_blas_is_pinned_before_it_loads(ros):
     ros.environment.pop("OPENBLAS_NUM_THREADS", None)
     script = """
 import os, sys
-from cr_gp_estimator.nodes.estimator import main
+from cr_gp_estimator.nodes.estimator.__main__ import main
 def spy(event, arguments):
     if event == "import" and arguments[0] == "numpy":
         print("threads:", os.environ.get("OPENBLAS_NUM_THREADS"), flush=True)
