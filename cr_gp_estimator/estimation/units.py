@@ -17,7 +17,12 @@ _CLEAR_MOTION_RAD = 0.1
 def reads_degrees(gyro: tuple[Array, Array], poses: tuple[Array, Array], length_m: float) -> bool | None:
     """Judge one span of (stamps, rates) against (stamps, xyz_quat). None when it does not tell."""
     (gyro_s, rates), (pose_s, xyz_quat) = gyro, poses
-    if min(len(gyro_s), len(pose_s)) < 5 or np.diff(pose_s).max() > SPAN_S / 4:
+    if min(len(gyro_s), len(pose_s)) < 5:
+        return None
+    # A tracker that has lost its tool may repeat the last pose, which must not pass for a still robot.
+    changed = np.r_[True, np.diff(xyz_quat, axis=0).any(axis=1)]
+    pose_s, xyz_quat = pose_s[changed], xyz_quat[changed]
+    if len(pose_s) < 5 or np.diff(pose_s).max() > SPAN_S / 4:
         return None
     shared = (gyro_s >= pose_s[0]) & (gyro_s <= pose_s[-1])
     if shared.sum() < 4:

@@ -254,6 +254,14 @@ def test_a_gyro_in_degrees_is_caught_even_when_slow_and_trusted_again_after():
     assert worst_m(arc, estimates, after_s=1.5) < 0.005
 
 
+def test_a_frozen_tracker_does_not_make_fast_gyros_look_like_degrees():
+    config, arc = tuned(sensors__aurora1__drop_repeats=True), Arc(1.5)
+    samples = arc.sense(config, 3.0)
+    samples["aurora1"].values[30:] = samples["aurora1"].values[30]
+    _, status = run(config, samples, 3.0)
+    assert not status.sensors["gyro_ee"].rejected
+
+
 @pytest.mark.parametrize(("next_s", "reason"), [(0.0, "time_went_backwards"), (50.0, "time_gap")])
 def test_a_jump_in_time_restarts(next_s, reason):
     config, arc = tuned(), Arc(0.3, bend_rad=1.5)
