@@ -103,7 +103,7 @@ def _fresh(args: argparse.Namespace, config: Config, recording: Recording) -> tu
 
 
 def _saved(args: argparse.Namespace, config: Config, recording: Recording) -> tuple[Evaluation, None]:
-    table = read_estimate(args.estimate, recording.origin_ns)
+    table = read_estimate(args.estimate, recording.origin_ns, options.warn)
     first_s, last_s = float(table.times_s[0]), float(table.times_s[-1])
     start_s, end_s = recording.span(args.start, args.end)
     if not (first_s < end_s and start_s < last_s):

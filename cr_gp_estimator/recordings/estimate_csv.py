@@ -83,8 +83,10 @@ def tum_writer(
         yield write
 
 
-def read_estimate(path: str | Path, origin_ns: int = 0) -> EstimateTable:
-    """Read an estimate's CSV, with times counted from `origin_ns`. A time that lacks a row is left out."""
+def read_estimate(
+    path: str | Path, origin_ns: int = 0, warn: Callable[[str], None] = lambda _: None
+) -> EstimateTable:
+    """Read an estimate's CSV, with times counted from `origin_ns`. `warn` hears of what is left out."""
     table = read_table(Path(path))
     required = ["s", *POSE, *_COVARIANCE]
     if missing := [name for name in required if name not in table.columns]:
@@ -110,6 +112,10 @@ def read_estimate(path: str | Path, origin_ns: int = 0) -> EstimateTable:
         raise InputError(
             f"{path} has no time with a row for every arclength. Write it with `cr-gp estimate`."
         )
+    for warning in table.warnings:
+        warn(warning)
+    if lost := len(np.unique(table.stamps_ns)) - int(whole.sum()):
+        warn(f"{path}: {lost} time(s) with a missing or unusable row are left out.")
     poses, covariance, strain, twist = np.split(grid[whole, :, 1:], [7, 43, 49], axis=-1)
     return EstimateTable(
         (stamps_ns[whole] - origin_ns) / 1e9,

@@ -3,7 +3,7 @@ import pytest
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.recordings.estimate_csv import CSV_HEADER, estimate_csv_writer
+from cr_gp_estimator.recordings.estimate_csv import CSV_HEADER, estimate_csv_writer, read_estimate
 
 
 def write_number(path, number, force=False, fail=False):
@@ -51,3 +51,16 @@ def test_an_estimate_replaces_an_earlier_estimate_but_no_other_file(tmp_path):
     with estimate_csv_writer(path):
         assert "earlier" in path.read_text()
     assert path.read_text() == CSV_HEADER
+
+
+def test_a_time_with_an_unusable_row_is_left_out_with_a_warning(tmp_path):
+    header = ["t", "s", "x", "y", "z", "qx", "qy", "qz", "qw", *(f"cov_{i}" for i in range(36))]
+    rows = [
+        [t, s, "nan" if (t, s) == (1, 1) else 0, 0, s, 0, 0, 0, 1, *[1] * 36]
+        for t in range(3)
+        for s in (0, 1)
+    ]
+    path, warnings = tmp_path / "estimate.csv", []
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in [header, *rows]))
+    assert read_estimate(path, warn=warnings.append).times_s.tolist() == [0, 2]
+    assert "1 time(s)" in warnings[-1]
