@@ -10,6 +10,7 @@ from importlib import import_module
 
 from cr_gp_estimator import __version__
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.startup import pin_blas_threads
 
 # Only the chosen command is imported, so that none needs another's dependencies.
 COMMANDS = {
@@ -25,9 +26,7 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # The matrices are too small to gain from threads. BLAS reads these when numpy is first imported.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    pin_blas_threads()
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:

@@ -23,7 +23,7 @@ from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
 from cr_gp_estimator.estimation.status import Status
 from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.geometry.states import DOF, SIZE
 
 MAX_BYTES = 12e9
 _MAX_ITERATIONS = 30
@@ -49,7 +49,7 @@ class Scout(Estimator):
     ) -> tuple[Array, dict[str, Readings]]:
         """Slices at `times_s` on the nodes of `rod`, and every accepted sample."""
         coarse = self._graph.rod
-        found = np.full((len(times_s), coarse.blocks, 28), np.nan)
+        found = np.full((len(times_s), coarse.blocks, SIZE), np.nan)
         for step in replay(self.config, samples, times_s[0], times_s[-1], self):
             # Each slice is overwritten until it leaves the window, so it ends up smoothed.
             newest = int(np.rint((step.estimate.time_s - times_s[0]) / self._period_s))

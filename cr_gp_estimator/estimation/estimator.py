@@ -29,6 +29,11 @@ _START_ITERATIONS = 40
 _MAX_GAP_S = 0.5
 
 
+def max_gap_s(period_s: float) -> float:
+    """The longest time between steps that the estimate is carried across."""
+    return max(_MAX_GAP_S, 3 * period_s)
+
+
 class Estimator:
     """Owns no clock or thread: the same calls always give the same estimates. Not thread-safe."""
 
@@ -120,7 +125,7 @@ class Estimator:
         if self._window is None:
             return
         since_s = time_s - self._window.times_s[-1]
-        if since_s > max(_MAX_GAP_S, 3 * self._period_s):
+        if since_s > max_gap_s(self._period_s):
             self._restart("time_gap")
             self._forget(math.inf)
         elif since_s > self._period_s / 4:  # a much shorter interval would be numerically stiff

@@ -1,10 +1,10 @@
-"""What a node process does before its slow imports. Imports neither ROS nor numpy."""
+"""What a node or a command does before its slow imports. Imports neither ROS nor numpy."""
 
 import os
 import signal
 from types import SimpleNamespace
 
-_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
 # A plain flag: a threading.Event takes a lock, which a second signal could find held.
 _process = SimpleNamespace(stopping=False)

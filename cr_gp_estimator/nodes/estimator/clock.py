@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from cr_gp_estimator.estimation.estimator import max_gap_s
+
 # Set back by less, the clock is waited for, so that no stamp is published twice.
 _MAX_HOLD_S = 0.5
-# Too long to predict across.
-_MAX_GAP_S, _MAX_GAP_PERIODS = 0.5, 3
 # The tick after a late one can come at once, with nothing new to add.
 _MIN_SPACING = 0.3  # periods
 
@@ -39,6 +39,6 @@ class StepClock:
         if -_MAX_HOLD_S <= elapsed_s < _MIN_SPACING * self._period_s:
             return None
         self._last_ns = now_ns
-        if not 0.0 < elapsed_s <= max(_MAX_GAP_S, _MAX_GAP_PERIODS * self._period_s):
+        if not 0.0 < elapsed_s <= max_gap_s(self._period_s):
             return Tick(self.seconds(now_ns), jump_s=elapsed_s)
         return Tick(self.seconds(now_ns), skipped=max(int(elapsed_s / self._period_s + 0.1) - 1, 0))
