@@ -48,9 +48,7 @@ def run(args: argparse.Namespace) -> int:
             print(f"{'off':9}{name}: enabled is false")
         elif sensor.device is None:
             print(f"{'external':9}{name}: no device block, so another node must publish {config.topic(name)}")
-    # A spare tool is listed for the user's sake, and is no fault of the robot's.
-    names = {*config.sensors, *config.trackers}
-    unusable = [f.health.name for f in findings if f.health.level == Level.ERROR and f.health.name in names]
+    unusable = [finding.health.name for finding in findings if _label(finding, config) == LABELS[Level.ERROR]]
     if unusable:
         print(f"\nMissing or unusable: {', '.join(unusable)}.")
     elif findings:
@@ -80,10 +78,18 @@ def _survey_devices(config: Config, duration_s: float) -> list[Finding]:
             timebase.stop()
 
 
+def _label(finding: Finding, config: Config) -> str:
+    name = finding.health.name
+    if name not in config.sensors and name not in config.trackers:
+        return "spare"  # Listed for the user's sake, and no fault of the robot's.
+    # A driver only warns of a tool that is out of reach, as it may return. Here it never did.
+    silent = name in config.sensors and finding.rate_hz is None
+    return LABELS[Level.ERROR if silent else finding.health.level]
+
+
 def _describe(finding: Finding, config: Config) -> str:
     health = finding.health
-    known = health.name in config.sensors or health.name in config.trackers
-    lines = [f"{LABELS[health.level] if known else 'spare':9}{health.name}: {health.message}"]
+    lines = [f"{_label(finding, config):9}{health.name}: {health.message}"]
     if where := health.values.get("tool") or health.values.get("bus"):
         lines.append(str(where))
     if finding.rate_hz is not None:

@@ -12,7 +12,7 @@ from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedToo
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
-from support.devices import constant, device_config, moving
+from support.devices import constant, device_config, still
 
 WITHOUT_ROS = (
     "import sys; sys.modules['rclpy'] = None; from cr_gp_estimator.cli.main import main; sys.exit(main())"
@@ -21,10 +21,11 @@ WITHOUT_ROS = (
 
 @pytest.fixture
 def check(tmp_path):
-    """Runs the command without ROS against two tools and one gyro, and returns its status and its entries."""
+    """Runs the command without ROS against three tools and a gyro, and returns its status and its entries."""
     tools = [
-        EmulatedTool(0, [moving()], serial_number="3C5A0001"),
-        EmulatedTool(2, [moving(), moving()], dof=5),
+        EmulatedTool(0, [still], serial_number="3C5A0001"),
+        EmulatedTool(2, [still, still], dof=5),
+        EmulatedTool(1, [lambda _: None], serial_number="3C5A0002"),
     ]
     servers = [
         AuroraTerminal(AuroraEmulator(tools), tmp_path / "aurora"),
@@ -67,6 +68,13 @@ def test_says_what_is_missing(check, tmp_path):
     assert "PROBLEM coil: withheld: a 5-DoF tool" in text
     assert "0x6B is silent" in text
     assert text.endswith("Missing or unusable: tip, coil, gyro.")
+
+
+def test_a_tool_that_is_plugged_in_but_gives_no_pose_is_unusable(check):
+    status, text = check({"tip": {"port": 0}, "lost": {"port": 1}})
+    assert status == 1
+    assert "PROBLEM lost: missing: move the sensor into the volume" in text
+    assert text.endswith("Missing or unusable: lost.")
 
 
 def test_a_file_without_devices_is_only_validated(capsys):

@@ -19,7 +19,7 @@ from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
 from cr_gp_estimator.estimation.sensors import sensor_model
 from cr_gp_estimator.estimation.sensors.gyro import CLIPPED_VARIANCE
 from support.device_chain import DeviceChain
-from support.devices import FIVE_AXES, SPEED_M_S, constant, device_config, moving
+from support.devices import FIVE_AXES, SPEED_M_S, constant, device_config, moving, still
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_aurora_node(ros, plug, tmp_path):
     config = device_config({"tip": {"port": 0}, "coil": {"port": 1}}, tmp_path / "aurora")
     parameters = saved(updated(config, {"robot.frame_prefix": "left/"}), tmp_path)
     start_s, start_ns = time.monotonic(), time.time_ns()
-    tools = [EmulatedTool(0, [lambda at_s: moving()(at_s - start_s)]), EmulatedTool(1, [moving()], dof=5)]
+    tools = [EmulatedTool(0, [lambda at_s: moving()(at_s - start_s)]), EmulatedTool(1, [still], dof=5)]
     aurora = AuroraEmulator(tools)
     tip, coil = (ros.listen(PoseStamped, f"/left/aurora/{name}/pose") for name in ("tip", "coil"))
     node = ros.start("aurora", parameters, namespace="/left")

@@ -42,8 +42,15 @@ def device_config(sensors, port="/emulated/aurora", **tracker_device):
 
 
 def moving(y_m=0.0):
-    """A pose source whose x tells when it was measured, and whose y tells which tool it is."""
+    """A pose source whose x tells when it was measured, and whose y tells which tool it is.
+
+    Its time must start near zero. The host's clock counts from boot, which would put it far out of reach.
+    """
     return lambda time_s: (SPEED_M_S * time_s, y_m, -0.2, 0.1, -0.5, 0.7, 0.5)
+
+
+def still(_time_s):
+    return moving()(0.0)
 
 
 class VirtualTime(Timebase):
