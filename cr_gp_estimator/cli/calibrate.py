@@ -19,6 +19,7 @@ from pathlib import Path
 from cr_gp_estimator.analysis.calibration import calibrate, report
 from cr_gp_estimator.analysis.calibration.pieces import Piece
 from cr_gp_estimator.cli import options
+from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import save_config
 from cr_gp_estimator.configuration.storage import find_config
 from cr_gp_estimator.errors import InputError
@@ -76,14 +77,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _check_output(out: Path, args: argparse.Namespace) -> None:
     """Refuse before the minutes of work, not after."""
-    if out.exists() and out.samefile(find_config(args.config)):
-        raise InputError(f"{out} is the configuration that calibration starts from. Choose another --out.")
     seen: set[Path] = set()
     for path in args.recording:
-        options.check_apart(path, out)
+        check_apart(args, path, out)
         source = path.expanduser().resolve()
-        if source in out.resolve().parents and out.exists():
-            raise InputError(f"Writing {out} would replace part of a recording. Choose another --out.")
         if source in seen:
             raise InputError(f"{path} is given twice, so no part of it could be held out. Give it once.")
         seen.add(source)

@@ -10,6 +10,7 @@ import argparse
 from dataclasses import replace
 
 from cr_gp_estimator.cli import options
+from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.recording import stamp_ns
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = options.config_from(args)
-    options.check_apart(args.recording, args.out)
+    check_apart(args, args.recording, args.out)
     recording = options.recording_from(args, config)
     recording = replace(recording, origin_ns=stamp_ns(recording.origin_ns, args.shift))
     kind = args.to or ("csv" if is_bag(args.recording.expanduser()) else "bag")

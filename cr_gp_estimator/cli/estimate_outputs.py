@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from cr_gp_estimator.cli import options
+from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.estimation.estimate import Estimate
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def check(args: argparse.Namespace, config: Config) -> None:
     """Refuse what cannot be written before any work is done."""
-    options.check_apart(args.recording, args.out, args.bag, args.tum)
+    check_apart(args, args.recording, args.out, args.bag, args.tum)
     if args.out and args.out.suffix in _OTHER_FLAGS:
         raise InputError(f"--out writes CSV. For {args.out}, use {_OTHER_FLAGS[args.out.suffix]}.")
     if args.rate and args.rate > MAX_RATE_HZ:

@@ -22,6 +22,7 @@ from cr_gp_estimator.analysis.report.page import SIGNATURE, render
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.cli.estimate import MODES, check_informed
 from cr_gp_estimator.cli.estimate_summary import Summary
+from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings import Recording
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _check_flags(args: argparse.Namespace) -> None:
     if args.report:
-        options.check_apart(args.recording, args.report)
+        check_apart(args, args.recording, args.report)
         if args.estimate and args.estimate.resolve() == args.report.resolve():
             raise InputError(f"Writing {args.report} would replace the estimate. Choose another name.")
         check_output(args.report, args.force, SIGNATURE)

@@ -147,17 +147,6 @@ def add_force_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace an output that exists")
 
 
-def check_apart(recording: Path, *outputs: Path | None) -> None:
-    """Refuse, even under --force, outputs that would replace the recording or one another."""
-    source = recording.expanduser().resolve()
-    targets = [output.resolve() for output in outputs if output]
-    for target in targets:
-        if target == source or target in source.parents:
-            raise InputError(f"Writing {target} would replace the recording. Choose another name.")
-        if sum(target == other or target in other.parents for other in targets) > 1:
-            raise InputError(f"Two outputs would be written to {target}. Give each a name of its own.")
-
-
 def warn(message: str) -> None:
     print(f"cr-gp: warning: {message}", file=sys.stderr)
 

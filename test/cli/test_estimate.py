@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -206,11 +207,19 @@ def test_bad_flags_are_refused_in_words(folder, capsys, monkeypatch, tmp_path, f
     assert not list(tmp_path.iterdir())
 
 
-def test_the_recording_is_never_written_over(folder, capsys):
-    before = (folder / "aurora1.csv").read_bytes()
-    assert run(folder, "--out", folder / "aurora1.csv") == 2
-    assert run(folder, "--bag", folder, "--force") == 2
-    assert (folder / "aurora1.csv").read_bytes() == before
+def test_inputs_are_never_written_over(folder, tmp_path, capsys):
+    copy, config = shutil.copytree(folder, tmp_path / "copy"), tmp_path / "robot.yaml"
+    save_config(CONFIG, config)
+    linked, named = ((copy / name).rename(tmp_path / name) for name in ("gyro_ee.csv", "gyro_mid.csv"))
+    (copy / "gyro_ee.csv").symlink_to(linked)
+    before = {file: file.read_bytes() for file in (copy / "aurora1.csv", config, linked, named)}
+    flags = ["--config", config, "--remap", f"gyro_mid:={named}", *SPAN]
+    for flag, target in [("--bag", copy), ("--tum", config), *(("--out", file) for file in before)]:
+        assert run(copy, *flags, flag, target, "--force") == 2
+        assert "would replace" in capsys.readouterr().err
+    assert before == {file: file.read_bytes() for file in before}
+    for _ in range(2):
+        assert run(copy, *flags, "--out", copy / "shape.csv", "--tum", copy / "tip.txt") == 0
 
 
 def test_the_independent_scorer_reads_the_csv_of_a_converted_bag(data_dir, tmp_path):
