@@ -19,7 +19,7 @@ from cr_gp_estimator.estimation.replay import Feed, slice_times
 from cr_gp_estimator.estimation.rod import Rod
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import states
-from cr_gp_estimator.geometry.arrays import Array, apply
+from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable
 
 #: Each residual costs a query, so a sensor with more samples than this has them thinned evenly.
@@ -50,6 +50,12 @@ def usable_readings(
     return {name: merged(part) for name, part in parts.items()}
 
 
+def _ends_s(slices_s: Array, times_s: Array) -> Array:
+    """[M, 2]: the slices on either side of each time, or the outermost twice."""
+    after = slices_s.searchsorted(times_s)
+    return slices_s[np.column_stack([after - 1, after]).clip(0, len(slices_s) - 1)]
+
+
 class ResidualProbe:
     """Finds the backbone's state at one sensor's samples, from estimates as they come or from a table."""
 
@@ -58,6 +64,7 @@ class ResidualProbe:
         self._readings = readings.select(slice(None, None, -(-len(readings.times_s) // MAX_RESIDUALS)))
         self._states = np.full((len(self._readings.times_s), states.SIZE), np.nan)
         self._bias = np.zeros((len(self._states), len(self._factor.model.axes)))
+        self._ends_s = np.zeros((len(self._states), 2))  # of the interval between slices that holds each
         self._done = 0
 
     def observe(self, estimate: Estimate) -> None:
@@ -68,6 +75,7 @@ class ResidualProbe:
             at = estimate.query(self._sensor.arclength_m, max(times_s[index], oldest_s))
             self._states[index] = states.pack(at.base_T_body, at.strain, at.twist)[0]
         self._bias[self._done : due] = estimate.gyro_bias_rad_s.get(self._factor.name, 0.0)
+        self._ends_s[self._done : due] = _ends_s(estimate.times_s, times_s[self._done : due])
         self._done = max(due, self._done)
 
     def read(self, table: EstimateTable) -> None:
@@ -76,6 +84,7 @@ class ResidualProbe:
         inside = (times_s >= table.times_s[0]) & (times_s <= table.times_s[-1])
         if column is None or not inside.any():
             return
+        self._ends_s = _ends_s(table.times_s, times_s)
         self._states[inside] = states.pack(poses_at(table, column, times_s[inside])[0])
         for part, rows in ((states.STRAIN, table.strain[:, column]), (states.TWIST, table.twist[:, column])):
             if np.isfinite(rows).all():
@@ -89,7 +98,11 @@ class ResidualProbe:
         if not known.any():
             return None
         model, readings = self._factor.model, self._readings.select(known)
-        error = -(self._factor.at_states(self._states[known], readings)[0] + self._bias[known])
+        error, jacobian = self._factor.at_states(self._states[known], readings)
+        error = -(error + self._bias[known])
+        start_s, end_s = self._ends_s[known].T
+        fraction = np.maximum(readings.times_s - start_s, 0.0) / np.maximum(end_s - start_s, SAME_TIME_S)
+        sigmas = self._factor.whitened(error[..., None], readings, jacobian, end_s - start_s, fraction)
         measured = [
             index for index, axis in enumerate(model.axes) if axis in (self._sensor.axes or model.axes)
         ]
@@ -97,7 +110,7 @@ class ResidualProbe:
             [model.axes[index] for index in measured],
             readings.times_s,
             error[:, measured],
-            apply(readings.whiteners, error)[:, measured],
+            sigmas[:, measured, 0],
             model.position_m(readings.values),
         )
 

@@ -83,9 +83,16 @@ class SensorFactor:
             block, first = self._bias_slot
             rows[..., -1] += slices[after, block, RATES.start + first : RATES.start + first + 3]
             rows[..., first - 13 : first - 10] = _EYE
-        rows = readings.whiteners @ rows
-        if self._bridge is not None:
-            spread = readings.whiteners @ jacobian
-            extra = spread @ self._bridge.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
-            rows = np.linalg.solve(np.linalg.cholesky(np.eye(size) + extra), rows)
+        rows = self.whitened(rows, readings, jacobian, span_s, fraction)
         return Residuals(self.name, readings, before, self._blocks, error, rows)
+
+    def whitened(
+        self, rows: Array, readings: Readings, jacobian: Array, span_s: Array, fraction: Array
+    ) -> Array:
+        """Rows [M, axes, ...] in units of the noise, widened by the prior's between slices if asked."""
+        rows = readings.whiteners @ rows
+        if self._bridge is None:
+            return rows
+        spread = readings.whiteners @ jacobian
+        extra = spread @ self._bridge.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
+        return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)

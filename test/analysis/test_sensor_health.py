@@ -6,9 +6,12 @@ import pytest
 from cr_gp_estimator.analysis.evaluation import Evaluator
 from cr_gp_estimator.analysis.report.series import peaks
 from cr_gp_estimator.analysis.timing import dropouts, timing_of
+from cr_gp_estimator.configuration import load_config, updated
+from cr_gp_estimator.estimation.offline import smooth
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.recordings import Recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable
+from cr_gp_estimator.recordings.resampling import batch_queries
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from support.every_sensor import every_sensor_config
 
@@ -62,6 +65,24 @@ def test_only_the_biased_axis_has_a_residual(rig):
     assert biased["rms_sigmas"] == pytest.approx(0.05 / 0.001 / 3**0.5, rel=0.02)
     for name, sensor in sensors.items():
         assert max(sensor["residuals"]["rms"].values()) < 1e-3, name
+
+
+def test_interpolation_noise_widens_the_unit_of_a_residual(rig):
+    config, recording, table = rig
+    config = updated(config, {"prior.interpolation_noise": True})
+    residuals = Evaluator(config, recording, 0, 1).of_table(table).sensors["gyro_ee"].residuals
+    # The rate's variance between two rows of the table, whose poses and rates are both known.
+    u = residuals.times_s / 0.01 % 1
+    variance = config.prior.acceleration_std[-1] ** 2 * 0.01 * u * (1 - u) * (1 - 3 * u * (1 - u))
+    assert residuals.sigmas[:, 1] == pytest.approx(0.05 / np.sqrt(0.001**2 + variance), rel=0.02)
+
+
+def test_the_demos_healthy_gyros_are_within_their_noise():
+    config = load_config("demo", {"robot.nodes": 5})
+    recording = Recording(0, simulate_sensors(simulate_motion(config), config, 1.5))
+    queries = batch_queries(smooth(config, recording.samples, 0.2, 1.5))
+    sensors = Evaluator(config, recording, 0.2, 1.5).of_run(queries).figures()["sensors"]
+    assert all(sensors[name]["residuals"]["rms_sigmas"] < 1 for name in ("gyro_mid", "gyro_ee"))
 
 
 def test_a_table_of_poses_alone_gives_no_residuals_for_rates(rig):
