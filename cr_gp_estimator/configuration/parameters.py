@@ -12,14 +12,16 @@ from cr_gp_estimator.configuration.schema import FORMAT_VERSION, Config
 from cr_gp_estimator.errors import InputError, suggest
 
 # ROS's own parameters may share the file.
-_FOREIGN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _MAX_DEPTH = 8
 _MAX_KEYS = 20_000
 
 
 def from_parameters(parameters: Mapping[str, Any]) -> Config:
     """The checked configuration of `{"robot.nodes": 17, ...}`."""
-    nested = nest({key: value for key, value in parameters.items() if key.split(".")[0] not in _FOREIGN})
+    nested = nest(
+        {key: value for key, value in parameters.items() if key.split(".")[0] not in ROS_PARAMETERS}
+    )
     version = nested.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(

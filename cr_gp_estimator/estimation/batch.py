@@ -39,6 +39,10 @@ class Scout(Estimator):
         super().__init__(updated(config, {"robot.nodes": nodes, "window.lag_s": 0.0}))
         self._archive: dict[str, list[Readings]] = {}
 
+    @property
+    def base_T_tracker(self) -> dict[str, Array]:
+        return self._inputs.base_T_tracker
+
     def _forget(self, until_s: float) -> None:
         for name, readings in self._readings.items():
             self._archive.setdefault(name, []).append(readings.between(-math.inf, until_s))
@@ -145,6 +149,4 @@ def smooth(
     for index in reversed(range(len(slices) - 1)):
         marginals.within(index)
         report(1 - 0.2 * index / len(slices))
-    return Estimate(
-        rod, problem.times_s[1:], slices[1:], marginals, base_T_tracker=scout._inputs.base_T_tracker
-    )
+    return Estimate(rod, problem.times_s[1:], slices[1:], marginals, base_T_tracker=scout.base_T_tracker)

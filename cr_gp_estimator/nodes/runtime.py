@@ -15,6 +15,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from cr_gp_estimator.configuration import from_parameters, load_config, to_parameters
+from cr_gp_estimator.configuration.parameters import ROS_PARAMETERS
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.startup import catch_signals, stop, stopping
 
@@ -25,7 +26,6 @@ except ImportError:  # Humble
 
 __all__ = ["ConfiguredNode", "message_class", "run", "steady_timer", "stop", "stopping"]
 
-_ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _SIGNAL_POLL_S = 0.1
 
 
@@ -41,7 +41,7 @@ class ConfiguredNode(Node):
         given = {
             key: parameter.value
             for key, parameter in self.get_parameters_by_prefix("").items()
-            if not key.startswith(_ROS_PARAMETERS)
+            if key.split(".")[0] not in ROS_PARAMETERS
         }
         self.own = {key: _like(default, given.pop(key, default), key) for key, default in (own or {}).items()}
         path = given.pop("config", "")

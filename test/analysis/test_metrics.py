@@ -13,9 +13,9 @@ from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import Reference, read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
+from tools.trials import REAL_TRIALS
 
-TRIALS = [("out_of_bounds", 15, 25), ("fast_contact", 10, 20), ("fast_contact", 20, 30)]
-TRIALS += [("slow_free_space", 19, 29)]
+TRIALS = list(REAL_TRIALS.values())
 ARCLENGTHS_M = np.array([0.0, 0.5, 1.0, 2.0])
 STD = np.array([0.001, 0.002, 0.004, 0.01, 0.02, 0.04])
 

@@ -1,6 +1,6 @@
 """Score `cr-gp calibrate` on the four trials, each with its own recording left out of the fit.
 
-    python tools/accuracy/calibrated.py
+    python -m tools.accuracy.calibrated
 
 It needs the recordings (CR_GP_DATA, by default ../shared/data), and score.py and blackout.py in the
 tools folder beside them. Every estimate is live, with no lag.
@@ -8,7 +8,6 @@ tools folder beside them. Every estimate is live, with no lag.
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -24,15 +23,10 @@ from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import read_estimate
+from tools.trials import DATA, REAL_TRIALS
 
-DATA = Path(os.environ.get("CR_GP_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 TOOLS = DATA.resolve().parent / "tools"
-TRIALS = [
-    ("out_of_bounds", 15, 25),
-    ("fast_contact", 10, 20),
-    ("fast_contact", 20, 30),
-    ("slow_free_space", 19, 29),
-]
+TRIALS = list(REAL_TRIALS.values())
 RECORDINGS = sorted({name for name, _, _ in TRIALS})
 MARKERS = "0.1165,0.233,0.3495,0.466"
 # As for tdcr_calibrated.yaml. The gyros' few milliseconds of latency cost step time and gain no accuracy.

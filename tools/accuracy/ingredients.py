@@ -18,7 +18,7 @@ from cr_gp_estimator.configuration import load_config, to_parameters
 from cr_gp_estimator.estimation.offline import replay
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.recordings import read_recording
-from tools.accuracy.calibrated import DATA, TRIALS
+from tools.trials import DATA, REAL_TRIALS
 
 POSES, GYROS = ("aurora0", "aurora1"), ("gyro_mid", "gyro_ee")
 
@@ -78,7 +78,8 @@ def figures(config, trial, blackouts):
 
 
 def row(label, config):
-    clear, dark = ([figures(config, trial, blackouts) for trial in TRIALS] for blackouts in (False, True))
+    trials = REAL_TRIALS.values()
+    clear, dark = ([figures(config, trial, blackouts) for trial in trials] for blackouts in (False, True))
     digits = {"tip_mm": 2, "tip_rad": 4, "body_mm": 2, "body_rad": 4, "nees": 1}
     cells = [f"{np.mean([found[key] for found in clear]):.{count}f}" for key, count in digits.items()]
     return f"| {label} | {' | '.join(cells)} | {np.mean([found['tip_mm'] for found in dark]):.1f} |"

@@ -30,9 +30,9 @@ from cr_gp_estimator.nodes.processes import Robot, replay_processes
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
 from cr_gp_estimator.recordings.layout.fields import stamp_ns
+from tools.trials import DATA, REAL_TRIALS
 
-DATA = Path(os.environ.get("CR_GP_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
-TRIAL, START_S, END_S = "fast_contact", 10.0, 20.0
+TRIAL, START_S, END_S = REAL_TRIALS["Fast Contact"]
 NODES = 17
 RATE_HZ = (29.5, 30.5)
 

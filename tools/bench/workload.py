@@ -9,7 +9,6 @@ import resource
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -18,9 +17,8 @@ from cr_gp_estimator.estimation.offline import replay, smooth
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
+from tools.trials import DATA, ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
-DATA = Path(os.environ.get("CR_GP_DATA", ROOT.parent / "shared" / "data"))
 RECORDING, START_S, SPAN_S = DATA / "fast_contact", 10.0, 10.0
 
 

@@ -14,6 +14,7 @@ from cr_gp_estimator.errors import InputError
 from tools.paper import baseline, scaling, table
 from tools.paper.page import DOCS, replace_block
 from tools.paper.trials import TRIALS, Runs
+from tools.trials import DATA
 
 PARTS = {
     "table": table.table_one,
@@ -30,7 +31,7 @@ def main() -> int:
     parser.add_argument(
         "--data",
         type=Path,
-        default=os.environ.get("CR_GP_DATA", DOCS.parents[1] / "shared" / "data"),
+        default=DATA,
         help="the folder of the authors' recordings (default: $CR_GP_DATA, or ../shared/data)",
     )
     args = parser.parse_args()

@@ -17,6 +17,7 @@ from cr_gp_estimator.estimation.offline import smooth
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply
 from cr_gp_estimator.recordings import Recording, Reference, read_recording
+from tools.trials import REAL_TRIALS
 
 LEFT_OUT = {"pose only": "gyro", "gyro only": "pose", "fused": None}
 
@@ -39,10 +40,7 @@ class Trial:
 
 TRIALS = {
     "Extensible": Trial("extensible", 0.0, 1.0, "extensible"),
-    "Out-of-Bounds": Trial("out_of_bounds", 15.0, 25.0),
-    "Fast Contact": Trial("fast_contact", 10.0, 20.0),
-    "Impulse 1": Trial("fast_contact", 20.0, 30.0),
-    "Slow Free Space": Trial("slow_free_space", 19.0, 29.0),
+    **{name: Trial(*span) for name, span in REAL_TRIALS.items()},
 }
 
 

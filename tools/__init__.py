@@ -1,0 +1,1 @@
+"""Benchmarks and the commands behind the manual's figures. Not installed."""
