@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cr_gp_estimator.analysis.tables import column_at, poses_at
+from cr_gp_estimator.analysis.tables import SAME_PLACE_M, column_at, poses_at
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.geometry.se3 import from_rotation_position, log
 from cr_gp_estimator.recordings import Reference
@@ -17,7 +17,6 @@ from cr_gp_estimator.recordings.estimate_csv import EstimateTable
 SETTLE_S = 0.2
 # A marker can rarely be fixed to the very end.
 _TIP_SHARE = 0.95
-_BASE_M = 1e-4
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,12 @@ def reference_errors(
         column, stamps_s = column_at(table, reference.arclength_m), reference.stamps_s
         keep = (stamps_s > start_s + SETTLE_S) & (stamps_s < end_s - SETTLE_S)
         keep &= (stamps_s >= table.times_s[0]) & (stamps_s <= table.times_s[-1])
-        if column is not None and reference.arclength_m > _BASE_M and keep.any() and len(table.times_s) > 1:
+        if (
+            column is not None
+            and reference.arclength_m > SAME_PLACE_M
+            and keep.any()
+            and len(table.times_s) > 1
+        ):
             base_T_body, covariance = poses_at(table, column, stamps_s[keep])
             error = pose_error(reference.base_T_body[keep], base_T_body)
             errors[name] = Errors(reference.arclength_m, stamps_s[keep], error, covariance)

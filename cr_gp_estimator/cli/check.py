@@ -14,12 +14,12 @@ from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.configuration.devices import driven_gyros
 from cr_gp_estimator.devices.aurora.driver import AuroraDriver
 from cr_gp_estimator.devices.gyro.driver import GyroDriver
-from cr_gp_estimator.devices.health import Level
 from cr_gp_estimator.devices.supervisor import Driver
 from cr_gp_estimator.devices.survey import Finding, survey
 from cr_gp_estimator.devices.timebase import Timebase
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.sensors import sensor_model
+from cr_gp_estimator.health import Level
 
 LABELS = {Level.OK: "ok", Level.WARN: "warning", Level.ERROR: "PROBLEM"}
 

@@ -47,12 +47,9 @@ def run(args: argparse.Namespace) -> int:
     with estimate_outputs.open_writers(args, config, recording.origin_ns) as writers:
         queries = MODES[args.mode](config, recording, summary, args.rate)
         with options.progress_bar("Writing" if args.mode == "batch" else "Estimating") as progress:
-            for estimate, time_s in queries:
+            for estimate, time_s in summary.counted(queries, progress):
                 for write in writers:
                     write(estimate, time_s)
-                summary.times += 1
-                summary.stale_times += estimate.stale
-                progress((time_s - start_s) / (end_s - start_s))
         check_informed(summary)
 
     for problem in summary.problems():

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.estimation.status import ADVICE, Status
+from cr_gp_estimator.recordings.resampling import Query
 
 _USUAL_SHARE = {"repeated_value": 0.9, "outlier": 0.05, "too_old": 0.02, "no_reference": 0.02}
 
@@ -28,6 +30,14 @@ class Summary:
 
     def note(self, status: Status) -> None:
         self.status = status
+
+    def counted(self, queries: Iterable[Query], progress: Callable[[float], None]) -> Iterator[Query]:
+        """The same queries, counted as they pass."""
+        for estimate, time_s in queries:
+            self.times += 1
+            self.stale_times += estimate.stale
+            progress((time_s - self.start_s) / (self.end_s - self.start_s))
+            yield estimate, time_s
 
     def figures(self) -> dict[str, Any]:
         """The object that --json prints."""

@@ -93,11 +93,7 @@ def _fresh(args: argparse.Namespace, config: Config, recording: Recording) -> tu
     def counted() -> Iterator[Query]:
         queries = MODES[summary.mode](config, recording, summary, None)
         with options.progress_bar("Evaluating") as progress:
-            for estimate, time_s in queries:
-                summary.times += 1
-                summary.stale_times += estimate.stale
-                progress((time_s - start_s) / (end_s - start_s))
-                yield estimate, time_s
+            yield from summary.counted(queries, progress)
         check_informed(summary)
 
     return Evaluator(config, recording, start_s, end_s).of_run(counted()), summary

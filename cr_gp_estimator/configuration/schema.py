@@ -31,6 +31,11 @@ class Robot:
     base_frame: str = setting("TF frame of the robot's base.", "base", **_FRAME)
     frame_prefix: str = setting("Put before every published frame, such as `left/`.", "", **_FRAME)
 
+    @property
+    def base_frame_id(self) -> str:
+        """The base's frame as it is published."""
+        return self.frame_prefix + self.base_frame
+
 
 @dataclass(frozen=True)
 class Knot:
@@ -220,3 +225,8 @@ class Config:
         """The `frame_id` that a sensor's messages should carry, or "" for any."""
         sensor = self.sensors[name]
         return sensor.frame_id or (self.tracker_frame(sensor.tracker) if sensor.tracker else "")
+
+    def accepted_frames(self, name: str) -> tuple[str, ...]:
+        """Every `frame_id` that a sensor's messages may carry, the expected one first; empty for any."""
+        expected = self.expected_frame(name)
+        return (expected, self.robot.frame_prefix + expected, "") if expected else ()

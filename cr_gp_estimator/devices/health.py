@@ -3,22 +3,6 @@
 import errno
 import os
 from collections import deque
-from dataclasses import dataclass, field
-from enum import IntEnum
-
-
-class Level(IntEnum):
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-@dataclass(frozen=True)
-class Health:
-    name: str
-    level: Level
-    message: str
-    values: dict[str, object] = field(default_factory=dict)
 
 
 class DeviceError(Exception):

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, Protocol, TypeVar
 
-from cr_gp_estimator.devices.health import DeviceError, Health, Level
+from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.timebase import Stopped, Timebase
+from cr_gp_estimator.health import Health, Level
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 0.8

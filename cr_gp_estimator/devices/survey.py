@@ -9,9 +9,10 @@ import numpy as np
 
 from cr_gp_estimator.devices.aurora.driver import PoseReading
 from cr_gp_estimator.devices.gyro.driver import RateReading
-from cr_gp_estimator.devices.health import DeviceError, Health, Level
+from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.supervisor import Driver
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.health import Health, Level
 
 MIN_READINGS = 3
 

@@ -40,7 +40,5 @@ class TrackerFrame:
         # top and bottom quarter keeps a wild frame from moving every other sensor.
         trim = len(keep) // 4
         tracker_T_sensor = np.sort(self._seen, axis=0)[trim : len(keep) - trim].mean(axis=0)
-        left, _, right = np.linalg.svd(tracker_T_sensor[:3, :3])
-        left[:, 2] *= np.sign(np.linalg.det(left @ right))
-        tracker_T_sensor[:3, :3] = left @ right
+        tracker_T_sensor[:3, :3] = se3.nearest_rotation(tracker_T_sensor[:3, :3])
         self.base_T_tracker = self._configured @ se3.inverse(tracker_T_sensor)

@@ -23,3 +23,8 @@ def transposed(matrices: Array) -> Array:
 def apply(matrices: Array, vectors: Array) -> Array:
     """Each matrix of a batch times its vector."""
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def spread_indices(count: int, at_most: int) -> Indices:
+    """Evenly spread indices of `count` items, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, at_most)).round().astype(np.intp)

@@ -125,3 +125,10 @@ def fixed_axes_covariance(pose: Array, body_covariance: Array) -> Array:
     rotate[..., :3, :3] = rotate[..., 3:, 3:] = pose[..., :3, :3]
     covariance = rotate @ body_covariance @ transposed(rotate)
     return (covariance + transposed(covariance)) / 2
+
+
+def nearest_rotation(matrix: Array) -> Array:
+    """Of one 3x3 matrix, in the Frobenius norm."""
+    left, _, right = np.linalg.svd(matrix)
+    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    return left @ right

@@ -2,27 +2,16 @@
 
 import re
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-OK, WARN, ERROR, STALE = range(4)
+from cr_gp_estimator.health import Health, Level
 
 _REPEAT_S = 30.0
 # Silence is no news while the other processes of a launch are still starting.
 _STARTING_S = 5.0
-
-
-@dataclass(frozen=True)
-class Report:
-    """The state of one part. Unless `level` is OK, `message` gives the cause and the remedy."""
-
-    name: str
-    level: int
-    message: str
-    values: Mapping[str, object] = field(default_factory=dict)
 
 
 class Diagnostics:
@@ -35,7 +24,7 @@ class Diagnostics:
         self._faulty: set[str] = set()
         self._started_s = time.monotonic()
 
-    def publish(self, reports: Iterable[Report]) -> None:
+    def publish(self, reports: Iterable[Health]) -> None:
         array = DiagnosticArray()
         array.header.stamp = self._node.get_clock().now().to_msg()
         for report in reports:
@@ -51,14 +40,14 @@ class Diagnostics:
             )
         self._publisher.publish(array)
 
-    def _log(self, report: Report) -> None:
+    def _log(self, report: Health) -> None:
         logger, now_s = self._node.get_logger(), time.monotonic()
-        if report.level == OK:
+        if report.level == Level.OK:
             if report.name in self._faulty:
                 self._faulty.remove(report.name)
                 logger.info(f"{report.name}: recovered")
             return
-        if report.level == STALE and now_s - self._started_s < _STARTING_S:
+        if report.level == Level.STALE and now_s - self._started_s < _STARTING_S:
             return
         self._logged_at_s = {k: at_s for k, at_s in self._logged_at_s.items() if now_s - at_s < _REPEAT_S}
         # The same words with other figures are the same fault.
@@ -67,7 +56,7 @@ class Diagnostics:
             return
         self._logged_at_s[fault] = now_s
         self._faulty.add(report.name)
-        if report.level == ERROR:
+        if report.level == Level.ERROR:
             logger.error(f"{report.name}: {report.message}")
         else:
             logger.warning(f"{report.name}: {report.message}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from cr_gp_estimator.devices.supervisor import Driver, Supervisor
 from cr_gp_estimator.devices.timebase import Timebase
-from cr_gp_estimator.nodes.diagnostics import Diagnostics, Report
+from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
 QUEUE_DEPTH = 200  # A poll of a fast gyro yields many samples at once.
@@ -74,4 +74,4 @@ class DriverNode(ConfiguredNode):
             if not thread.is_alive():
                 raise RuntimeError(f"the driver of {thread.name} crashed")
         healths = [health for supervisor in self._running.values() for health in supervisor.health()]
-        self._diagnostics.publish(Report(h.name, h.level, h.message, h.values) for h in healths)
+        self._diagnostics.publish(healths)

@@ -78,11 +78,10 @@ def _rviz(robot: Robot, use_sim_time: bool) -> Node:
     # launch would find out only after starting the other nodes, and leave them running.
     if not has_resource("packages", "rviz2"):
         raise InputError("RViz is not installed. Install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true.")
-    frames = robot.config.robot
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=robot.namespace or None,
-        arguments=["-d", str(shipped_path("estimator.rviz")), "-f", frames.frame_prefix + frames.base_frame],
+        arguments=["-d", str(shipped_path("estimator.rviz")), "-f", robot.config.robot.base_frame_id],
         parameters=[{"use_sim_time": use_sim_time}],
     )

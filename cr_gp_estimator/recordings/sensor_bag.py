@@ -29,7 +29,7 @@ def write_bag(
     """Write every sample at its own stamp. Returns how many were left out for lying before time 0."""
     total = sum(len(samples.stamps_s) for samples in recording.samples.values())
     total += sum(len(reference.stamps_s) for reference in recording.references.values())
-    base_frame, left_out = config.robot.frame_prefix + config.robot.base_frame, 0
+    base_frame, left_out = config.robot.base_frame_id, 0
     with bag_writer(path, force) as bag:
         streams = [_sensor_messages(bag, recording, config, name) for name in recording.samples]
         for name, reference in recording.references.items():

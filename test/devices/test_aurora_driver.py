@@ -6,8 +6,8 @@ from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.devices.aurora.protocol import encode_command
 from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
 from cr_gp_estimator.devices.emulators.faults import Faults
-from cr_gp_estimator.devices.health import Level
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.health import Level
 from support.devices import FIVE_AXES, SPEED_M_S, AuroraRig, moving
 
 

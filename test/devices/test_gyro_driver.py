@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cr_gp_estimator.configuration.devices import SensorDevice
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.gyro.fifo import FifoDecoder
-from cr_gp_estimator.devices.health import Level
+from cr_gp_estimator.health import Level
 from support.devices import GyroRig, constant, numbered_gyro
 
 BIAS_RAD_S = np.array([0.017, -0.03, 0.005])

@@ -3,9 +3,9 @@ import pytest
 
 from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
 from cr_gp_estimator.devices.emulators.faults import Faults
-from cr_gp_estimator.devices.health import Level
 from cr_gp_estimator.devices.survey import survey
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.health import Level
 from support.devices import AuroraRig, GyroRig, moving
 
 

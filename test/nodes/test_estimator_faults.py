@@ -12,7 +12,7 @@ from geometry_msgs.msg import PointStamped
 from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 
-from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN
+from cr_gp_estimator.health import Level
 from cr_gp_estimator.nodes.estimator.queue import QUEUE_DEPTH
 from cr_gp_estimator.recordings.layout.fields import set_stamp
 from support import live_faults as faults
@@ -46,12 +46,12 @@ def rig(shared_rig):
     return shared_rig
 
 
-def expect(rig, name, words, levels=(WARN, ERROR, STALE)):
+def expect(rig, name, words, levels=(Level.WARN, Level.ERROR, Level.STALE)):
     """The status that says these words, which must be in the log as well."""
     status = rig.ros.wait_for_status(
         f": {name}", lambda s: words in s.message and level(s) in levels, rig.mark
     )
-    if level(status) != STALE:
+    if level(status) != Level.STALE:
         assert any(f"{name}: " in line and words in line for line in rig.process.log.splitlines())
     return status
 
@@ -160,10 +160,10 @@ def test_a_lasting_fault_is_logged_once_and_so_is_its_end(rig):
             s.name.endswith(": aurora1") and level(s) in wanted for s in rig.ros.diagnostics[rig.mark :]
         )
 
-    while statuses((WARN, ERROR)) < 2:
+    while statuses((Level.WARN, Level.ERROR)) < 2:
         rig.step(faults.only(aurora1=lambda sample: [sample, *faults.zero_stamp(sample)]))
     rig.mark = len(rig.ros.diagnostics)
-    while not statuses((OK,)):
+    while not statuses((Level.OK,)):
         rig.step()
     assert rig.process.log[before:].count("aurora1: Stamps are zero") == 1
     assert "aurora1: recovered" in rig.process.log[before:]
@@ -217,9 +217,9 @@ def test_ten_minutes_without_sensors(rig, gone):
         assert np.linalg.norm(xyz_quat(rig.outputs[-1].pose.pose)[:3]) < 1.2 * motion().length_m
     assert while_gone[-1].std_m > 3 * before.std_m
 
-    expect(rig, "aurora1", "has a publisher but is silent", [STALE])
+    expect(rig, "aurora1", "has a publisher but is silent", [Level.STALE])
     if len(gone) > 1:
-        assert values(expect(rig, "estimate", "stale", [STALE]))["stale"] == "True"
+        assert values(expect(rig, "estimate", "stale", [Level.STALE]))["stale"] == "True"
     back = rig.run(0.5)[-1]
     assert back.error_m < GOOD_M and back.std_m < 2 * before.std_m
     assert values(rig.ros.wait_for_status(": estimate"))["stale"] == "False"
@@ -240,7 +240,7 @@ def test_a_paused_or_stumbling_clock_repeats_no_stamp(rig):
     rig.step()
     for _ in range(5):
         rig.send_clock()
-    expect(rig, "estimate", "paused", [STALE])
+    expect(rig, "estimate", "paused", [Level.STALE])
     assert len(rig.outputs) == 1
 
     rig.now_ns -= 5 * TICK_NS

@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.nodes.diagnostics import OK, WARN
+from cr_gp_estimator.health import Level
 from support import live_faults as faults
 from support.live_rig import EPOCH_NS, Rig, motion, score, xyz_quat
 
@@ -92,7 +92,7 @@ def path_poses(rig):
 
 def test_only_subscribed_topics_are_worked_on(rig):
     assert values(rig.first_status)["subscribed"] == "tip/odometry"
-    assert level(rig.first_status) == OK
+    assert level(rig.first_status) == Level.OK
 
 
 def test_stamps_trail_the_clock_by_the_lag_and_never_repeat(rig):
@@ -218,7 +218,7 @@ def test_diagnostics_give_timing_and_each_sensors_figures(rig):
 
 def test_a_subscriber_that_cannot_match_is_named(rig):
     subscription = rig.ros.node.create_subscription(Path, "/left/backbone/path", lambda _: None, LATCHED)
-    status = rig.ros.wait_for_status(": outputs", lambda s: level(s) == WARN)
+    status = rig.ros.wait_for_status(": outputs", lambda s: level(s) == Level.WARN)
     assert "'probe' gets nothing from /left/backbone/path: its QoS" in status.message
     rig.ros.node.destroy_subscription(subscription)
 

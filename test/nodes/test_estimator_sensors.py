@@ -16,7 +16,7 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.nodes.diagnostics import OK, STALE
+from cr_gp_estimator.health import Level
 from cr_gp_estimator.recordings.layout.fields import set_transform
 from cr_gp_estimator.simulation import true_values
 from support import live_faults as faults
@@ -91,7 +91,7 @@ def test_a_topic_that_is_absent_or_of_another_type_is_explained(rig):
         "foreign_type": "carries std_msgs/msg/String, not geometry_msgs/msg/PoseStamped",
     }.items():
         status = rig.ros.wait_for_status(f": {name}", lambda s, words=words: words in s.message, mark)
-        assert level(status) == STALE
+        assert level(status) == Level.STALE
 
 
 def test_publishers_of_any_qos_are_heard(rig):
@@ -103,7 +103,7 @@ def test_publishers_of_any_qos_are_heard(rig):
     mark = len(rig.ros.diagnostics)
     for name in ("gyro_ee", "aurora0"):
         status = rig.ros.wait_for_status(f": {name}", since=mark)
-        assert level(status) == OK and float(values(status)["age_s"]) < 0.1
+        assert level(status) == Level.OK and float(values(status)["age_s"]) < 0.1
 
 
 @pytest.mark.skipif(not HAS_TF2_ROS, reason="needs tf2_ros")

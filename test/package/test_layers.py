@@ -10,7 +10,7 @@ from support.imports import PACKAGE, ROS, imports, sources
 
 # Lowest first. Layers of one rank may not import one another.
 RANKS = [
-    {"errors"},
+    {"errors", "health"},
     {"files"},
     {"geometry"},
     {"configuration"},

@@ -13,7 +13,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.arrays import Array, spread_indices
 from cr_gp_estimator.recordings import Recording, Reference
 
 #: More than this is thinned evenly, which bounds the time that a calibration takes.
@@ -100,8 +100,7 @@ def split(config: Config, wholes: Sequence[Piece]) -> Split:
             f"{MIN_USED_S:g} s. Record 30 s in which the robot bends every way, or widen --start and --end."
         )
     most = int(MAX_USED_S / _BLOCK_S if moved else _HELD_OUT_EVERY)
-    if len(used) > most:
-        used = [used[index] for index in np.linspace(0, len(used) - 1, most).round().astype(int)]
+    used = [used[index] for index in spread_indices(len(used), most)]
     held_out = used[min(2, len(used) - 1) :: _HELD_OUT_EVERY]
     fitted, still = (
         [block for block in group if not any(block is held for held in held_out)] for group in (used, still)

@@ -89,7 +89,7 @@ def of_gyros(config: Config, pieces: Sequence[Piece]) -> Changes:
         mount = se3.from_xyz_quat(gyro.mount)
         # A trace of the configured mount settles the turn about an axis that was the only one to move.
         products = body_rates.T @ read
-        rotation = _nearest_rotation(products + 1e-3 * np.linalg.norm(products) * mount[:3, :3])
+        rotation = se3.nearest_rotation(products + 1e-3 * np.linalg.norm(products) * mount[:3, :3])
         was, now = (_unexplained(read @ turn.T, body_rates) for turn in (mount[:3, :3], rotation))
         if _BETTER * now < was and Rotation.from_matrix(mount[:3, :3].T @ rotation).magnitude() > _GROSS_RAD:
             mount[:3, :3] = rotation
@@ -105,8 +105,8 @@ def _hand_eye(tracker_T_sensor: Array, base_T_body: Array, mount: Array) -> Arra
     _, strengths, directions = np.linalg.svd(y_D_x)
     best = directions[strengths > strengths[0] - 1e-3]
     entries = (best.T @ best @ mount[:3, :3].ravel() if len(best) > 1 else best[0]).reshape(3, 3)
-    x_rotation = _nearest_rotation(entries * np.sign(np.linalg.det(entries)))
-    rotation = _nearest_rotation((y_D_x @ x_rotation.ravel()).reshape(3, 3))
+    x_rotation = se3.nearest_rotation(entries * np.sign(np.linalg.det(entries)))
+    rotation = se3.nearest_rotation((y_D_x @ x_rotation.ravel()).reshape(3, 3))
     gap_m = base_T_body[:, :3, 3] + true @ mount[:3, 3] - apply(rotation, tracker_T_sensor[:, :3, 3])
     turning = (true - true.mean(axis=0)).reshape(-1, 3)
     lever_m = -np.linalg.solve(turning.T @ turning + 1e-4 * len(true) * np.eye(3), turning.T @ gap_m.ravel())
@@ -161,12 +161,6 @@ def _misfit(config: Config, first: Array, second: Array) -> float:
     distance_m = np.median(np.linalg.norm((first - second)[:, :3, 3], axis=1))
     angle = np.median(Rotation.from_matrix(transposed(first[:, :3, :3]) @ second[:, :3, :3]).magnitude())
     return float(max(distance_m / (_GROSS_LENGTHS * config.robot.length_m), angle / _GROSS_RAD))
-
-
-def _nearest_rotation(matrix: Array) -> Array:
-    left, _, right = np.linalg.svd(matrix)
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))
-    return left @ right
 
 
 def _whole_poses(config: Config) -> list[str]:

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 from cr_gp_estimator.analysis.evaluation import Evaluation, SensorHealth
 from cr_gp_estimator.analysis.metrics import SETTLE_S, Errors
 from cr_gp_estimator.analysis.tables import SAME_PLACE_M, nearest
-from cr_gp_estimator.geometry.arrays import Array, Indices
+from cr_gp_estimator.geometry.arrays import Array, Indices, spread_indices
 
 MAX_FRAMES = 1200
 MAX_POINTS = 4000
@@ -47,17 +47,16 @@ def peaks(size: Array, limit: int) -> Indices:
     return stride * np.arange(len(stretches)) + stretches.argmax(axis=1)
 
 
-def _spread(count: int, limit: int) -> Indices:
-    return np.linspace(0, count - 1, min(count, limit)).round().astype(np.intp)
-
-
 def _rounded(values: Array, decimals: int = 2) -> list[Any]:
     return list(np.round(values, decimals).tolist())
 
 
 def _scene(evaluation: Evaluation) -> dict[str, Any]:
     table = evaluation.table
-    frames, places = _spread(len(table.times_s), MAX_FRAMES), _spread(len(table.arclengths_m), _MAX_PLACES)
+    frames, places = (
+        spread_indices(len(table.times_s), MAX_FRAMES),
+        spread_indices(len(table.arclengths_m), _MAX_PLACES),
+    )
     times_s, poses = table.times_s[frames], table.base_T_body[frames][:, places]
     variances, directions = np.linalg.eigh(table.pose_covariance[frames][:, places, :3, :3])
     semi_axes_m = 3 * np.sqrt(variances)[..., None] * directions.swapaxes(-1, -2)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from cr_gp_estimator.configuration.devices import SensorDevice
 from cr_gp_estimator.devices.aurora.protocol import TRACKING, Entry
 from cr_gp_estimator.devices.aurora.tools import Tool
-from cr_gp_estimator.devices.health import Health, Level, RateMeter
+from cr_gp_estimator.devices.health import RateMeter
+from cr_gp_estimator.health import Health, Level
 
 ADVICE = {
     "starting": (Level.WARN, "no frame yet"),

@@ -14,8 +14,9 @@ from cr_gp_estimator.devices.aurora.protocol import COUNTS_PER_FRAME, CorruptRep
 from cr_gp_estimator.devices.aurora.schedule import PollSchedule
 from cr_gp_estimator.devices.aurora.tools import Tool, discover, read_rom
 from cr_gp_estimator.devices.clock import DeviceClock, ticks_between
-from cr_gp_estimator.devices.health import DeviceError, Health, Level
+from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.timebase import Timebase
+from cr_gp_estimator.health import Health, Level
 
 BX_TIMEOUT_S = 0.25
 GIVE_UP_S = 1.0  # Without an intact reply, or without a new frame.

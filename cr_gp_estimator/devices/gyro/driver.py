@@ -12,8 +12,9 @@ from cr_gp_estimator.devices.gyro import registers as reg
 from cr_gp_estimator.devices.gyro.bias import BiasMeasurement
 from cr_gp_estimator.devices.gyro.bus import MAX_READ_SIZE, Registers, open_registers
 from cr_gp_estimator.devices.gyro.fifo import FifoDecoder, RawSample
-from cr_gp_estimator.devices.health import DeviceError, Health, Level, RateMeter
+from cr_gp_estimator.devices.health import DeviceError, RateMeter
 from cr_gp_estimator.devices.timebase import Timebase
+from cr_gp_estimator.health import Health, Level
 
 POLL_S = 0.01  # Faster samples are fetched in batches.
 POLL_MARGIN_S = 0.0005

@@ -136,7 +136,7 @@ def _result(client: DemoClient, motion: Motion, first_path: int = 0, first_state
 
 def _write_truth(bag: BagWriter, config: Config, motion: Motion, start_ns: int, end_ns: int) -> None:
     times_s = np.arange(0.0, (end_ns - start_ns) / 1e9, 1.0 / _REFERENCE_RATE_HZ)
-    base_frame = config.robot.frame_prefix + config.robot.base_frame
+    base_frame = config.robot.base_frame_id
     for index, arclength_m in enumerate(np.linspace(0.0, config.robot.length_m, _REFERENCES)):
         poses = motion.pose(arclength_m, motion_time_s(motion, start_ns) + times_s)
         write_reference(bag, f"truth{index}", Reference(arclength_m, times_s, poses), start_ns, base_frame)

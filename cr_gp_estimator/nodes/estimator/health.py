@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from rclpy.node import Node
 
 from cr_gp_estimator.estimation.status import ADVICE, Status
-from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
+from cr_gp_estimator.health import Health, Level
 
 _NO_CLOCK = "use_sim_time is set but /clock is silent. Play the bag with --clock, or unset use_sim_time."
 _MANY_CLOCKS = "/clock has several publishers. Stop all players and simulators but one."
@@ -52,10 +52,12 @@ class EstimateHealth:
         if advice:
             self.interval.restarts[reason] = advice
 
-    def report(self, status: Status) -> Report:
+    def report(self, status: Status) -> Health:
         interval, self.interval = self.interval, Interval()
-        faults = [(WARN, advice) for advice in interval.restarts.values()]
-        faults += [(WARN, ADVICE[reason]) for reason in Counter(status.restarts) - self._estimator_restarts]
+        faults = [(Level.WARN, advice) for advice in interval.restarts.values()]
+        faults += [
+            (Level.WARN, ADVICE[reason]) for reason in Counter(status.restarts) - self._estimator_restarts
+        ]
         faults += self._output_faults(interval) + self._timing_faults(interval)
         self._estimator_restarts = Counter(status.restarts)
         self._overruns += interval.overruns
@@ -75,29 +77,31 @@ class EstimateHealth:
             "restarts": sum(restarts.values()),
             **{f"restarts.{reason}": count for reason, count in sorted(restarts.items())},
         }
-        level = max((level for level, _ in faults), default=OK)
-        return Report("estimate", level, " ".join(text for _, text in faults) or "ok", values)
+        level = max((level for level, _ in faults), default=Level.OK)
+        return Health("estimate", level, " ".join(text for _, text in faults) or "ok", values)
 
-    def _output_faults(self, interval: Interval) -> list[tuple[int, str]]:
+    def _output_faults(self, interval: Interval) -> list[tuple[Level, str]]:
         clock = self._node.get_clock()
         if clock.now().nanoseconds == 0:
-            return [(STALE, _NO_CLOCK)]
+            return [(Level.STALE, _NO_CLOCK)]
         if clock.ros_time_is_active and self._node.count_publishers("/clock") > 1:
-            return [(ERROR, _MANY_CLOCKS)]
+            return [(Level.ERROR, _MANY_CLOCKS)]
         if clock.ros_time_is_active and not interval.steps_s:
-            return [(STALE, _PAUSED)]
+            return [(Level.STALE, _PAUSED)]
         if self._stale is None:
-            return [(STALE, _WAITING)]
-        return [(STALE, _STALE)] if self._stale else []
+            return [(Level.STALE, _WAITING)]
+        return [(Level.STALE, _STALE)] if self._stale else []
 
-    def _timing_faults(self, interval: Interval) -> list[tuple[int, str]]:
+    def _timing_faults(self, interval: Interval) -> list[tuple[Level, str]]:
         if interval.overruns:
             took = f"{1e3 * max(interval.steps_s):.0f} ms of its {1e3 * self._period_s:.0f}"
-            return [(WARN, f"A step overran, taking {took}; the next started from the present. {_LIGHTEN}")]
+            return [
+                (Level.WARN, f"A step overran, taking {took}; the next started from the present. {_LIGHTEN}")
+            ]
         if interval.skipped > max(_TOLERATED_SKIPS * len(interval.steps_s), 2):
             if self._node.get_clock().ros_time_is_active:
                 cause = "/clock ticks too coarsely or runs too fast. Raise its rate, or play the bag slower."
             else:
                 cause = "the process was kept waiting. Free a core for it."
-            return [(WARN, f"{interval.skipped} steps were skipped: {cause}")]
+            return [(Level.WARN, f"{interval.skipped} steps were skipped: {cause}")]
         return []

@@ -97,9 +97,8 @@ class Intake:
                 tally.refuse("unreadable", f"Decoding raised {error!r}. Correct the sensor type's decode().")
 
     def _in_expected_frame(self, sensor: str, frame_id: str) -> bool:
-        expected = self._config.expected_frame(sensor)
-        accepted = ("", expected, self._config.robot.frame_prefix + expected)
-        return not expected or frame_id.lstrip("/") in accepted
+        accepted = self._config.accepted_frames(sensor)
+        return not accepted or frame_id.lstrip("/") in accepted
 
     def _clock_advice(self, lead_s: float) -> str:
         fact = f"Stamps are {abs(lead_s):.4g} s {'ahead of' if lead_s > 0 else 'behind'} the ROS clock."

@@ -9,7 +9,8 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate
-from cr_gp_estimator.nodes.diagnostics import OK, WARN, Diagnostics, Report
+from cr_gp_estimator.health import Health, Level
+from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.runtime import message_class, steady_timer
 from cr_gp_estimator.nodes.transforms import Broadcaster
 from cr_gp_estimator.recordings.layout.messages import OutputMessages
@@ -64,7 +65,9 @@ class PublisherNode(Node):
     def _report(self) -> None:
         faults = " ".join(self._mismatches())
         values = {"subscribed": " ".join(self._subscribed())}
-        self._diagnostics.publish([Report("outputs", WARN if faults else OK, faults or "ok", values)])
+        self._diagnostics.publish(
+            [Health("outputs", Level.WARN if faults else Level.OK, faults or "ok", values)]
+        )
 
     def _mismatches(self) -> Iterator[str]:
         """Subscribers that will never get a message, which ROS leaves waiting."""

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from cr_gp_estimator.estimation.status import ADVICE, SensorStatus
-from cr_gp_estimator.nodes.diagnostics import ERROR, OK, STALE, WARN, Report
+from cr_gp_estimator.health import Health, Level
 from cr_gp_estimator.nodes.estimator.intake import SYNCHRONISE, Tally
 from cr_gp_estimator.nodes.estimator.tf import TfSource
 from cr_gp_estimator.nodes.estimator.topic import TopicSource
@@ -25,7 +25,7 @@ class SensorHealth:
         self._received = self._used = self._overflows = 0
         self._rejected: Counter[str] = Counter()
 
-    def report(self, status: SensorStatus, now_s: float, elapsed_s: float) -> Report:
+    def report(self, status: SensorStatus, now_s: float, elapsed_s: float) -> Health:
         """`elapsed_s` is the ROS time that steps have covered since the last report."""
         tally = self._tally
         rejected = tally.refused + status.rejected
@@ -46,11 +46,11 @@ class SensorHealth:
             )
 
         if faults:
-            level, message = WARN if status.used > self._used else ERROR, " ".join(faults)
+            level, message = Level.WARN if status.used > self._used else Level.ERROR, " ".join(faults)
         elif now_s - tally.heard_s > self._silent_after_s:
-            level, message = STALE, self._source.why_silent(self._name)
+            level, message = Level.STALE, self._source.why_silent(self._name)
         else:
-            level, message = OK, "ok"
+            level, message = Level.OK, "ok"
         self._received, self._used = tally.received, status.used
         self._rejected, self._overflows = rejected, overflows
         tally.least_lead_s = math.inf
@@ -65,7 +65,7 @@ class SensorHealth:
             "queue_overflows": overflows,
             "innovation": status.innovation,
         }
-        return Report(self._name, level, message, values)
+        return Health(self._name, level, message, values)
 
     def _advice(self, reason: str) -> str:
         return self._tally.advice.get(reason) or ADVICE.get(

@@ -44,7 +44,7 @@ class SimulatorNode(ConfiguredNode):
 
         self._arclengths_m = np.linspace(0.0, config.robot.length_m, config.outputs.samples)
         self._truth = Path()
-        self._truth.header.frame_id = config.robot.frame_prefix + config.robot.base_frame
+        self._truth.header.frame_id = config.robot.base_frame_id
         self._truth.poses = [PoseStamped(header=self._truth.header) for _ in self._arclengths_m]
         self._truth_publisher = self.create_publisher(Path, "reference/path", 10)
         steady_timer(self, 1.0 / config.window.rate_hz, self._publish_truth)

@@ -45,7 +45,7 @@ def read_bag(
         tf_sensors = [name for name in topics if config.sensors[name].type == "tf"]
         tree = _follow_tf(bag, {topics[name] for name in tf_sensors}, handlers)
         sensors = {
-            name: _Collector(topic, sensor_model(config, name), _frame_ids(config, name))
+            name: _Collector(topic, sensor_model(config, name), config.accepted_frames(name))
             for name, topic in topics.items()
             if name not in tf_sensors
         }
@@ -69,12 +69,6 @@ def read_bag(
             hint = f"Give it with --reference {truth.topic}=METRES."
             found.warnings.append(f"{truth.topic} was skipped, as its arclength is not in the bag. {hint}")
     return found
-
-
-def _frame_ids(config: Config, name: str) -> tuple[str, ...]:
-    """Those that the live node accepts of a sensor; none stands for any."""
-    expected = config.expected_frame(name)
-    return (expected, config.robot.frame_prefix + expected, "") if expected else ()
 
 
 class _Collector:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array, Indices
+from cr_gp_estimator.geometry.arrays import Array, spread_indices
 from cr_gp_estimator.recordings.layout.fields import Factory, Rows, set_pose, set_xyz
 
 _CUBE, _SPHERE, _CYLINDER = 1, 2, 3
@@ -37,8 +37,8 @@ class Markers:
         self._mounts = se3.from_xyz_quat(
             np.reshape([s.mount for s in config.enabled_sensors.values()], (-1, 7))
         )
-        self._joints = _spread(config.outputs.samples, _MAX_TUBE_SEGMENTS + 1)
-        self._centres = _spread(config.outputs.samples, _MAX_ELLIPSOIDS)
+        self._joints = spread_indices(config.outputs.samples, _MAX_TUBE_SEGMENTS + 1)
+        self._centres = spread_indices(config.outputs.samples, _MAX_ELLIPSOIDS)
         self._array = new("visualization_msgs/msg/MarkerArray")
         self._array.markers = [
             *make("tube", _CYLINDER, len(self._joints) - 1),
@@ -74,11 +74,6 @@ class Markers:
             self._colours = colours
             for marker, colour in zip(self._array.markers, colours, strict=True):
                 marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
-
-
-def _spread(count: int, at_most: int) -> Indices:
-    """Evenly spread indices, the first and the last among them."""
-    return np.linspace(0, count - 1, min(count, at_most)).round().astype(int)
 
 
 def _cylinders(joints_m: Array, diameter_m: float) -> tuple[Array, Array]:

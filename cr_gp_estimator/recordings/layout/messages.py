@@ -54,7 +54,7 @@ class OutputMessages:
         self._config, self._new = config, new
         self.types = output_types(config)
         robot, count = config.robot, config.outputs.samples
-        self._base_frame = robot.frame_prefix + robot.base_frame
+        self._base_frame = robot.base_frame_id
 
         # One query serves every topic. Its rows are the named frames, the samples, then the sensors.
         frames, sensors = config.frames.values(), config.enabled_sensors.values()

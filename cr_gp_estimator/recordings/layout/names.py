@@ -39,7 +39,7 @@ def tracker_frame_ids(config: Config, moving: bool) -> dict[str, str]:
 
 def check_frames(config: Config) -> None:
     """Refuse two frames of one name, which TF would show as one that jumps between them."""
-    names = [config.robot.frame_prefix + config.robot.base_frame, *frame_ids(config)]
+    names = [config.robot.base_frame_id, *frame_ids(config)]
     names += [
         *tracker_frame_ids(config, moving=True).values(),
         *tracker_frame_ids(config, moving=False).values(),
