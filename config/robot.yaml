@@ -1,7 +1,7 @@
 # A robot with an NDI Aurora and two ISM330DHCX gyros. Copy this file and edit the lines marked EDIT:
 #   cr-gp check --config my_robot.yaml
 #   ros2 launch cr_gp_estimator robot.launch.py config:=my_robot.yaml
-# docs/hardware.md covers wiring and the device blocks; docs/configuration.md lists every setting.
+# docs/hardware.md covers wiring and the device blocks; docs/parameters.md lists every setting.
 # Poses are [x, y, z (m), qx, qy, qz, qw]. Each _std is a standard deviation: one value, [linear, angular],
 # or one value per axis.
 /**:

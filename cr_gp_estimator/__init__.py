@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from cr_gp_estimator.estimation.backbone import Backbone
     from cr_gp_estimator.estimation.estimate import Estimate
     from cr_gp_estimator.estimation.estimator import Estimator
-    from cr_gp_estimator.estimation.sensors import SensorModel
+    from cr_gp_estimator.sensors import SensorModel
+    from cr_gp_estimator.sensors.variable import Variable
 
 __version__ = "0.1.0"
-__all__ = ["Backbone", "Estimate", "Estimator", "InputError", "SensorModel", "load_config"]
+__all__ = ["Backbone", "Estimate", "Estimator", "InputError", "SensorModel", "Variable", "load_config"]
 
 # Imported on first use, so that a command can set its BLAS threads before numpy loads.
 _HOMES = {
@@ -22,7 +23,8 @@ _HOMES = {
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",
     "InputError": "errors",
-    "SensorModel": "estimation.sensors",
+    "SensorModel": "sensors",
+    "Variable": "sensors.variable",
     "load_config": "configuration",
 }
 

@@ -16,8 +16,8 @@ import json
 import os
 from pathlib import Path
 
-from cr_gp_estimator.analysis.calibration import calibrate, report
-from cr_gp_estimator.analysis.calibration.pieces import Piece
+from cr_gp_estimator.calibration import calibrate, report
+from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import save_config

@@ -18,8 +18,8 @@ from cr_gp_estimator.devices.supervisor import Driver
 from cr_gp_estimator.devices.survey import Finding, survey
 from cr_gp_estimator.devices.timebase import Timebase
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.sensors import sensor_model
 from cr_gp_estimator.health import Level
+from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
 LABELS = {Level.OK: "ok", Level.WARN: "warning", Level.ERROR: "PROBLEM"}
 
@@ -47,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
         if not sensor.enabled:
             print(f"{'off':9}{name}: enabled is false")
         elif sensor.device is None:
-            print(f"{'external':9}{name}: no device block, so another node must publish {config.topic(name)}")
+            topic = sensor_topic(config, name)
+            print(f"{'external':9}{name}: no device block, so another node must publish {topic}")
     unusable = [finding.health.name for finding in findings if _label(finding, config) == LABELS[Level.ERROR]]
     if unusable:
         print(f"\nMissing or unusable: {', '.join(unusable)}.")

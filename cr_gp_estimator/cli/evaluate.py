@@ -16,15 +16,15 @@ from collections.abc import Iterator
 from datetime import datetime, timezone
 from pathlib import Path
 
-from cr_gp_estimator.analysis import listings
-from cr_gp_estimator.analysis.evaluation import Evaluation, Evaluator
-from cr_gp_estimator.analysis.report.page import SIGNATURE, render
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.cli.estimate import MODES, check_informed
 from cr_gp_estimator.cli.estimate_summary import Summary
 from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.evaluation import listings
+from cr_gp_estimator.evaluation.report.page import SIGNATURE, render
+from cr_gp_estimator.evaluation.scoring import Evaluation, Evaluator
 from cr_gp_estimator.recordings import Recording
 from cr_gp_estimator.recordings.estimate_csv import read_estimate
 from cr_gp_estimator.recordings.outputs import check_output, new_file

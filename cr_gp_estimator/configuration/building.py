@@ -71,9 +71,10 @@ def _convert(hint: Any, value: Any, limits: Limits, key: str) -> Any:
                 )
         return {name: build(kind, block, f"{key}.{name}.") for name, block in blocks.items()}
     if get_origin(hint) is tuple:
-        items = (
-            list(value) if hasattr(value, "__len__") and not isinstance(value, (str, Mapping)) else [value]
-        )
+        is_list = hasattr(value, "__len__") and not isinstance(value, (str, Mapping))
+        if limits.keep_scalar and not is_list:
+            return _scalar(get_args(hint)[0], value, limits, key)
+        items = list(value) if is_list else [value]
         if not items or (limits.sizes and len(items) not in limits.sizes):
             wanted = " or ".join(map(str, limits.sizes)) or "at least 1"
             raise InputError(f"'{key}' has {len(items)} values, but must have {wanted}.")

@@ -16,13 +16,6 @@ def check(config: Config) -> None:
     _check_size(config)
     if not config.robot.base_frame:
         raise InputError("'robot.base_frame' is empty. Name the base's TF frame.")
-    if not any(boundary.pose_std for boundary in config.boundaries.values()) and not any(
-        sensor.type not in ("gyro", "strain", "linear_velocity") for sensor in config.enabled_sensors.values()
-    ):
-        raise InputError("nothing fixes the robot in space. Add a block to 'boundaries' with a 'pose_std'.")
-    for name, sensor in config.sensors.items():
-        if sensor.type == "tf" and not (sensor.child_frame_id and config.expected_frame(name)):
-            raise InputError(f"'sensors.{name}' reads TF, so give it a 'frame_id' and a 'child_frame_id'.")
     check_devices(config)
 
 
@@ -59,8 +52,7 @@ def _check_trackers(config: Config) -> None:
             raise InputError(f"'{key}' is '{tracker.reference_sensor}', which is not a sensor. {hint}")
         if tracker.pose != IDENTITY:
             raise InputError(f"'trackers.{name}' has both 'pose' and 'reference_sensor'. Keep one.")
-        whole_pose = reference.type in ("pose", "tf") and len(reference.axes or range(6)) == 6
-        if not whole_pose or reference.tracker != name or reference.arclength_m != 0.0:
+        if reference.tracker != name or reference.arclength_m != 0.0:
             raise InputError(
                 f"'{key}' must name a six-axis pose sensor at arclength 0 with 'tracker: {name}'."
             )

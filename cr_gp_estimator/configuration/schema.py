@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
-from cr_gp_estimator.configuration.devices import SensorDevice, TrackerDevice
-from cr_gp_estimator.configuration.setting import block, pose, setting, std
+from cr_gp_estimator.configuration.outputs import Frame, Outputs
+from cr_gp_estimator.configuration.sensors import Sensor, Tracker
+from cr_gp_estimator.configuration.setting import FRAME_NAME, Floats, block, pose, setting, std
 
 FORMAT_VERSION = 1
 MAX_NODES = 129
 MAX_WINDOW_S = 10.0
-
-Floats = tuple[float, ...]
-_FRAME = {"pattern": r"([^\s/][^\s]*)?", "pattern_hint": "a TF name with no spaces and no leading slash"}
-_WORD = r"[A-Za-z_][A-Za-z0-9_]*"
-_TOPIC = {
-    "pattern": rf"(/?{_WORD}(/{_WORD})*)?",
-    "pattern_hint": "a ROS topic name: words of letters, digits and _ joined by /, with no leading digit",
-}
 
 
 @dataclass(frozen=True)
@@ -28,8 +20,8 @@ class Robot:
     )
     nodes: int = setting("Evenly spaced nodes from base to tip.", 17, at_least=2, at_most=MAX_NODES)
     backbone_axis: str = setting("Body axis along the backbone.", "z", choices=("x", "y", "z"))
-    base_frame: str = setting("TF frame of the robot's base.", "base", **_FRAME)
-    frame_prefix: str = setting("Put before every published frame, such as `left/`.", "", **_FRAME)
+    base_frame: str = setting("TF frame of the robot's base.", "base", **FRAME_NAME)
+    frame_prefix: str = setting("Put before every published frame, such as `left/`.", "", **FRAME_NAME)
 
     @property
     def base_frame_id(self) -> str:
@@ -109,88 +101,6 @@ class Solver:
 
 
 @dataclass(frozen=True)
-class Frame:
-    arclength_m: float = setting("Where the frame sits.", at_least=0.0)
-    mount: Floats = pose("Its pose in the backbone's frame there.")
-
-
-@dataclass(frozen=True)
-class Outputs:
-    samples: int = setting("Backbone samples published, base to tip.", 33, at_least=2, at_most=1000)
-    frames: dict[str, Frame] = block("Named frames, each with TF and odometry. `tip` always exists.", dict)
-
-
-@dataclass(frozen=True)
-class Tracker:
-    """A frame in which sensors report poses or positions, such as a field generator's."""
-
-    frame_id: str = setting("The `frame_id` of its messages; the tracker's name by default.", "", **_FRAME)
-    pose: Floats = pose("Its pose in the base frame.")
-    reference_sensor: str = setting(
-        "A pose sensor on the base that locates the tracker, in place of `pose`.", ""
-    )
-    reference_window_s: float = setting(
-        "The reference is averaged over this long; 0 if the base moves.", 1.0, at_least=0.0, at_most=60.0
-    )
-    device: TrackerDevice | None = setting("The Aurora behind it, if this package drives it.", None)
-
-
-@dataclass(frozen=True)
-class Sensor:
-    type: str = setting(
-        "`pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`."
-    )
-    arclength_m: float = setting("Where it sits, on or between nodes.", at_least=0.0)
-    noise_std: Floats = std(
-        "Noise in SI units: one value, linear and angular, or one per axis of its type.", sizes=()
-    )
-    enabled: bool = setting("Whether it is used.", True)
-    topic: str = setting(
-        "Its topic; `aurora/<name>/pose`, `gyro/<name>/imu` or `<type>/<name>` by default.", "", **_TOPIC
-    )
-    message_type: str = setting("Which of its type's messages it takes; the first by default.", "")
-    frame_id: str = setting("The `frame_id` expected; its tracker's by default, else any.", "", **_FRAME)
-    child_frame_id: str = setting("For `tf`: the frame looked up in `frame_id`.", "", **_FRAME)
-    tracker: str = setting("The tracker whose frame it reports in; the base frame if empty.", "")
-    mount: Floats = pose("Its pose in the backbone's frame at its arclength.")
-    axes: tuple[str, ...] | None = setting(
-        "The axes it measures, such as `[x, y, z, rx, ry]`; all by default.", None
-    )
-    use_message_covariance: bool = setting(
-        "Use a message's own covariance, where it has one, for `noise_std`.", False
-    )
-    time_offset_s: float = setting("Added to its stamps; minus its latency.", 0.0, at_least=-1.0, at_most=1.0)
-    drop_repeats: bool = setting("Drop a sample whose value equals the one before.", False)
-    sample_period_s: float = setting(
-        "Its own clock's period, onto which jittery stamps are put back; 0 is off.",
-        0.0,
-        at_least=0.0,
-        at_most=1.0,
-    )
-    clip: float = setting(
-        "For `gyro`: an axis that reads this much (rad/s) is not believed; 0 is off.", 0.0, at_least=0.0
-    )
-    bias: Floats | None = setting("For `gyro`: subtracted from every reading (rad/s).", None, sizes=(3,))
-    bias_std: float = setting(
-        "For `gyro`: uncertainty of `bias`, which is estimated if this is not 0 (rad/s).",
-        0.0,
-        at_least=0.0,
-        at_most=10.0,
-    )
-    bias_walk_std: float = setting(
-        "For `gyro`: how fast the bias drifts (rad/s^1.5).", 1e-4, at_least=1e-6, at_most=10.0
-    )
-    gate_sigma: float = setting(
-        "Reject a sample this many sigmas from its prediction; 0 is off.", 0.0, at_least=0.0
-    )
-    robust_sigma: float = setting(
-        "Residuals beyond this many sigmas count linearly (Huber); 0 is off.", 0.0, at_least=0.0
-    )
-    options: dict[str, Any] = block("Free settings for a sensor type of your own.", dict)
-    device: SensorDevice | None = setting("The hardware behind it, if this package drives it.", None)
-
-
-@dataclass(frozen=True)
 class Config:
     robot: Robot = field(metadata={"doc": "Size and frames."})
     prior: Prior = field(metadata={"doc": "How freely the rod moves and bends."})
@@ -210,13 +120,6 @@ class Config:
     def frames(self) -> dict[str, Frame]:
         """The named output frames, `tip` included."""
         return {"tip": Frame(arclength_m=self.robot.length_m), **self.outputs.frames}
-
-    def topic(self, name: str) -> str:
-        """The topic of a sensor, as configured or by default."""
-        sensor = self.sensors[name]
-        defaults = {"pose": f"aurora/{name}/pose", "gyro": f"gyro/{name}/imu", "tf": "/tf"}
-        kind = "sensor" if ":" in sensor.type else sensor.type
-        return sensor.topic or defaults.get(sensor.type, f"{kind}/{name}")
 
     def tracker_frame(self, name: str) -> str:
         return self.trackers[name].frame_id or name

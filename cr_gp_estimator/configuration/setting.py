@@ -7,6 +7,14 @@ from typing import Any
 
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
+Floats = tuple[float, ...]
+FRAME_NAME = {"pattern": r"([^\s/][^\s]*)?", "pattern_hint": "a TF name with no spaces and no leading slash"}
+_WORD = r"[A-Za-z_][A-Za-z0-9_]*"
+TOPIC_NAME = {
+    "pattern": rf"(/?{_WORD}(/{_WORD})*)?",
+    "pattern_hint": "a ROS topic name: words of letters, digits and _ joined by /, with no leading digit",
+}
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -17,6 +25,7 @@ class Limits:
     at_most: float | None = None
     choices: tuple[Any, ...] = ()
     sizes: tuple[int, ...] = ()
+    keep_scalar: bool = False  # a lone number stays one, for a key that was released as a number
     infinite: bool = False
     pattern: str = ""  # a regular expression for text
     pattern_hint: str = ""

@@ -11,19 +11,19 @@ from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.estimator import Estimator
-from cr_gp_estimator.estimation.graph import Graph
-from cr_gp_estimator.estimation.marginals import Marginals
-from cr_gp_estimator.estimation.readings import Readings, merged
+from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
+from cr_gp_estimator.estimation.intake.readings import Readings, merged
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.rod import Rod
+from cr_gp_estimator.estimation.model.seeding import start_prior
 from cr_gp_estimator.estimation.replay import replay, slice_times
-from cr_gp_estimator.estimation.rod import Rod
-from cr_gp_estimator.estimation.samples import Samples
-from cr_gp_estimator.estimation.screening import OutlierScreen
-from cr_gp_estimator.estimation.seeding import start_prior
-from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
+from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution, minimize
+from cr_gp_estimator.estimation.solver.marginals import Marginals
+from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.estimation.status import Status
-from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import DOF, SIZE
+from cr_gp_estimator.sensors.samples import Samples
 
 MAX_BYTES = 12e9
 _MAX_ITERATIONS = 30

@@ -8,8 +8,8 @@ import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.backbone import Backbone, from_states
-from cr_gp_estimator.estimation.marginals import Marginals
-from cr_gp_estimator.estimation.rod import Rod
+from cr_gp_estimator.estimation.model.rod import Rod
+from cr_gp_estimator.estimation.solver.marginals import Marginals
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.geometry.interpolation import IN_TIME, extrapolate, interpolate
 from cr_gp_estimator.geometry.states import DOF, RATES

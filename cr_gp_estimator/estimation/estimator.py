@@ -12,18 +12,18 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.estimation.estimate import Estimate
-from cr_gp_estimator.estimation.graph import Graph
-from cr_gp_estimator.estimation.inputs import Inputs
-from cr_gp_estimator.estimation.intake import SAME_TIME_S
-from cr_gp_estimator.estimation.loss import LossWatch
-from cr_gp_estimator.estimation.measurements import Residuals
-from cr_gp_estimator.estimation.readings import Readings, merged
-from cr_gp_estimator.estimation.screening import Gate, OutlierScreen
-from cr_gp_estimator.estimation.seeding import seed
-from cr_gp_estimator.estimation.sensors.pose import Pose
+from cr_gp_estimator.estimation.intake.inputs import Inputs
+from cr_gp_estimator.estimation.intake.outliers import Gate, OutlierScreen
+from cr_gp_estimator.estimation.intake.readings import Readings, merged
+from cr_gp_estimator.estimation.intake.sensor import SAME_TIME_S
+from cr_gp_estimator.estimation.intake.tracking import LossWatch
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.measurements import Residuals
+from cr_gp_estimator.estimation.model.seeding import seed
+from cr_gp_estimator.estimation.solver.triangular import SolveError
+from cr_gp_estimator.estimation.solver.window import Window
 from cr_gp_estimator.estimation.status import Status
-from cr_gp_estimator.estimation.triangular import SolveError
-from cr_gp_estimator.estimation.window import Window
+from cr_gp_estimator.sensors.pose import Pose
 
 _START_ITERATIONS = 40
 _MAX_GAP_S = 0.5

@@ -8,22 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.elimination import finish
 from cr_gp_estimator.estimation.estimate import Estimate
-from cr_gp_estimator.estimation.graph import Graph
-from cr_gp_estimator.estimation.inputs import Inputs
-from cr_gp_estimator.estimation.marginals import Marginals
-from cr_gp_estimator.estimation.measurements import SensorFactor
-from cr_gp_estimator.estimation.readings import Readings
+from cr_gp_estimator.estimation.intake.inputs import Inputs
+from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
+from cr_gp_estimator.estimation.intake.readings import Readings
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.measurements import SensorFactor
+from cr_gp_estimator.estimation.model.seeding import seed, start_prior
 from cr_gp_estimator.estimation.replay import Feed, slice_times
-from cr_gp_estimator.estimation.samples import Samples
-from cr_gp_estimator.estimation.screening import OutlierScreen
-from cr_gp_estimator.estimation.seeding import seed, start_prior
-from cr_gp_estimator.estimation.solver import Problem, Solution, minimize
+from cr_gp_estimator.estimation.solver.elimination import finish
+from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution, minimize
+from cr_gp_estimator.estimation.solver.marginals import Marginals
+from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.estimation.status import Status
-from cr_gp_estimator.estimation.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import D_TWIST, DOF, pack
+from cr_gp_estimator.sensors.samples import Samples
 
 _MAX_ITERATIONS = 40
 

@@ -12,9 +12,9 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.estimator import Estimator
-from cr_gp_estimator.estimation.intake import SAME_TIME_S
-from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.estimation.intake.sensor import SAME_TIME_S
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors.samples import Samples
 
 
 class Step(NamedTuple):

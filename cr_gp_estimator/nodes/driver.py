@@ -9,6 +9,7 @@ from cr_gp_estimator.devices.supervisor import Driver, Supervisor
 from cr_gp_estimator.devices.timebase import Timebase
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
+from cr_gp_estimator.sensors import sensor_topic
 
 QUEUE_DEPTH = 200  # A poll of a fast gyro yields many samples at once.
 DIAGNOSTICS_PERIOD_S = 0.5
@@ -34,7 +35,7 @@ class DriverNode(ConfiguredNode):
                 self.config.expected_frame(name) or name
             )
             outlets[name] = (
-                self.create_publisher(message_type, self.config.topic(name), QUEUE_DEPTH),
+                self.create_publisher(message_type, sensor_topic(self.config, name), QUEUE_DEPTH),
                 message,
             )
 

@@ -11,6 +11,7 @@ from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.topics import reference_topics, sensor_topics
 from cr_gp_estimator.recordings.reading import NAMESPACE, sensor_sources
 from cr_gp_estimator.recordings.recording import EPOCH_S
+from cr_gp_estimator.sensors import sensor_topic
 
 CLOCK = "/clock"
 _TF_STATIC = "/tf_static"
@@ -41,7 +42,7 @@ def estimator_inputs(bag: Bag, config: Config, remap: Mapping[str, str]) -> list
     """The sensors on the topics that the estimator reads, and the references; never an earlier estimate."""
     namespace = remap.get(NAMESPACE)
     sources = sensor_topics(bag, config, sensor_sources(config, remap), namespace, bag.warnings)
-    routes = [Route(source, config.topic(name), awaited=True) for name, source in sources.items()]
+    routes = [Route(source, sensor_topic(config, name), awaited=True) for name, source in sources.items()]
     if _TF_STATIC in bag.topics and any(config.sensors[name].type == "tf" for name in sources):
         routes.append(Route(_TF_STATIC, _TF_STATIC))
     for name, source in reference_topics(bag, namespace, ["geometry_msgs/msg/PoseStamped"]).items():

@@ -1,6 +1,6 @@
 """Recordings in and estimates out: CSV files, rosbag2 and TUM.
 
-The live nodes import `layout` from here, so nothing in this file may load rosbags.
+Live nodes import from here, so nothing in this file may load rosbags.
 """
 
 from cr_gp_estimator.recordings.reading import read_recording

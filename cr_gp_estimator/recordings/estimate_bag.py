@@ -10,8 +10,8 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate
+from cr_gp_estimator.messages.outputs import OutputMessages
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.recordings.layout.messages import OutputMessages
 from cr_gp_estimator.recordings.recording import stamp_ns
 
 

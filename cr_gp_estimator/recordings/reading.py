@@ -10,6 +10,7 @@ from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.recording import Recording
 from cr_gp_estimator.recordings.streams import tidy
+from cr_gp_estimator.sensors import sensor_topic
 
 NAMESPACE = "__ns"
 
@@ -50,9 +51,11 @@ def sensor_sources(config: Config, remap: Mapping[str, str]) -> dict[str, str]:
     """A remap with sensors' names as its keys."""
     sources = {}
     for old, new in remap.items():
-        names = [name for name in config.sensors if old.strip("/") in (name, config.topic(name).strip("/"))]
+        names = [
+            name for name in config.sensors if old.strip("/") in (name, sensor_topic(config, name).strip("/"))
+        ]
         if not names and old != NAMESPACE:
-            known = [*config.sensors, *map(config.topic, config.sensors)]
+            known = [*config.sensors, *(sensor_topic(config, name) for name in config.sensors)]
             raise InputError(
                 f"Cannot remap '{old}': it is neither a sensor nor its topic. {suggest(old, known)}"
             )

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors.samples import Samples
 
 EPOCH_S = 1e8  # Stamps beyond three years are dates.
 MAX_DURATION_S = 86_400.0

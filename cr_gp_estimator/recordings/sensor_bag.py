@@ -11,10 +11,11 @@ from typing import Any
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import set_stamp
+from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
-from cr_gp_estimator.recordings.layout.fields import set_pose, set_stamp
 from cr_gp_estimator.recordings.recording import Recording, Reference, stamp_ns
-from cr_gp_estimator.recordings.sensor_messages import SensorMessages
+from cr_gp_estimator.sensors.fields import set_pose
 
 _Timed = tuple[int, str, Any, bool]  # Stamp, topic, message, and whether it is latched.
 
@@ -56,7 +57,7 @@ def write_reference(
 
 def _sensor_messages(bag: BagWriter, recording: Recording, config: Config, name: str) -> Iterator[_Timed]:
     messages, samples = SensorMessages(config, name, bag.new), recording.samples[name]
-    size = 6 if config.sensors[name].type in ("pose", "tf", "strain") else 3
+    size = len(messages.model.axes)
     if samples.covariances is not None and samples.covariances.shape[-1] != size:
         raise InputError(f"The covariances of '{name}' are not {size}x{size}. Correct its cov_ columns.")
     for index, time_s in enumerate(samples.stamps_s):

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.recording import EPOCH_S, Recording, Reference
+from cr_gp_estimator.sensors.samples import Samples
 
 _STRAY_S = 600.0
 

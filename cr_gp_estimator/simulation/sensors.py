@@ -11,9 +11,9 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation.motion import Motion
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ import pytest
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config, save_config
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.estimate_csv import read_estimate
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
 from cr_gp_estimator.recordings.sensor_bag import write_bag
+from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion
 from support.bags import EPOCH_NS, simulated_recording
 from support.every_sensor import every_sensor_config

@@ -8,12 +8,13 @@ import pytest
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config
-from cr_gp_estimator.estimation.sensors import sensor_model
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.bag.writer import bag_writer
 from cr_gp_estimator.recordings.estimate_csv import read_estimate
-from cr_gp_estimator.recordings.layout.fields import set_stamp, set_xyz
+from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.fields import set_xyz
 from cr_gp_estimator.simulation import simulate_motion
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"

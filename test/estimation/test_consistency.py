@@ -6,9 +6,9 @@ from scipy.stats import chi2
 
 from cr_gp_estimator.configuration import load_config, to_parameters
 from cr_gp_estimator.estimation.offline import replay, smooth
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.states import DOF, TWIST
+from cr_gp_estimator.sensors.samples import Samples
 from support.explicit_model import STRAIGHT, ExplicitModel, variances
 
 RUNS = 100

@@ -6,8 +6,8 @@ import pytest
 import cr_gp_estimator
 from cr_gp_estimator import Estimator, InputError
 from cr_gp_estimator.estimation.offline import replay, smooth
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.sensors.samples import Samples
 from support.robots import LENGTH_M, MOUNT, Arc, make_config
 
 AWAY = [0.3, -0.2, 0.5, 0.5, -0.5, 0.1, 0.7]

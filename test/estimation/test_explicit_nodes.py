@@ -11,8 +11,8 @@ from scipy.linalg import eigvalsh
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.estimation.offline import smooth
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3, states
+from cr_gp_estimator.sensors.samples import Samples
 from support.explicit_model import ExplicitModel
 
 PERIOD_S = 1 / 30

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from cr_gp_estimator.configuration.schema import Boundary
-from cr_gp_estimator.estimation.graph import Graph
-from cr_gp_estimator.estimation.inputs import Inputs
-from cr_gp_estimator.estimation.noise import WhiteNoise
-from cr_gp_estimator.estimation.priors import BoundaryFactor, SpaceFactors, time_factors
-from cr_gp_estimator.estimation.rod import Rod
+from cr_gp_estimator.estimation.intake.inputs import Inputs
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.noise import WhiteNoise
+from cr_gp_estimator.estimation.model.priors import BoundaryFactor, SpaceFactors, time_factors
+from cr_gp_estimator.estimation.model.rod import Rod
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from support.numerical import numerical_jacobian, random_states

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator import Estimator
-from cr_gp_estimator.estimation.intake import MAX_BUFFERED
+from cr_gp_estimator.estimation.intake.sensor import MAX_BUFFERED
+from cr_gp_estimator.estimation.intake.stamps import FrameClock
 from cr_gp_estimator.estimation.offline import replay, smooth
-from cr_gp_estimator.estimation.samples import Samples
-from cr_gp_estimator.estimation.sensors.gyro import CLIPPED_VARIANCE
-from cr_gp_estimator.estimation.stamps import FrameClock
 from cr_gp_estimator.estimation.status import ADVICE
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
+from cr_gp_estimator.sensors.samples import Samples
 from support.robots import LENGTH_M, Arc, make_config, without
 
 STRAIGHT = [0, 0, LENGTH_M, 0, 0, 0, 1]

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from cr_gp_estimator.estimation import batch, elimination
+from cr_gp_estimator.estimation import batch
 from cr_gp_estimator.estimation.estimator import Estimator
+from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
 from cr_gp_estimator.estimation.offline import quasi_static, replay, smooth
-from cr_gp_estimator.estimation.screening import OutlierScreen
-from cr_gp_estimator.estimation.solver import Problem, minimize
+from cr_gp_estimator.estimation.solver import elimination
+from cr_gp_estimator.estimation.solver.gauss_newton import Problem, minimize
 from cr_gp_estimator.geometry import states
 from support.robots import Arc, make_config
 

@@ -16,8 +16,8 @@ from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedToo
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
-from cr_gp_estimator.estimation.sensors import sensor_model
-from cr_gp_estimator.estimation.sensors.gyro import CLIPPED_VARIANCE
+from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
 from support.device_chain import DeviceChain
 from support.devices import FIVE_AXES, SPEED_M_S, constant, device_config, moving, still
 

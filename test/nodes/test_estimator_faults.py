@@ -13,8 +13,8 @@ from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 
 from cr_gp_estimator.health import Level
+from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.nodes.estimator.queue import QUEUE_DEPTH
-from cr_gp_estimator.recordings.layout.fields import set_stamp
 from support import live_faults as faults
 from support import live_plugin as plugin
 from support.live_rig import TICK_NS, Rig, motion, xyz_quat

@@ -17,7 +17,8 @@ from tf2_msgs.msg import TFMessage
 
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.health import Level
-from cr_gp_estimator.recordings.layout.fields import set_transform
+from cr_gp_estimator.sensors import sensor_topic
+from cr_gp_estimator.sensors.fields import set_transform
 from cr_gp_estimator.simulation import true_values
 from support import live_faults as faults
 from support.live_rig import Rig, motion, xyz_quat
@@ -98,7 +99,7 @@ def test_publishers_of_any_qos_are_heard(rig):
     publishers = rig.sensors.publishers
     for name, kind, qos in (("gyro_ee", Imu, qos_profile_sensor_data), ("aurora0", PoseStamped, LATCHED)):
         rig.ros.node.destroy_publisher(publishers[name])
-        publishers[name] = rig.ros.advertise(kind, rig.config.topic(name), qos)
+        publishers[name] = rig.ros.advertise(kind, sensor_topic(rig.config, name), qos)
     rig.run(1.5)
     mark = len(rig.ros.diagnostics)
     for name in ("gyro_ee", "aurora0"):

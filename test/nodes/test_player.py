@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
+from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.recordings.layout.fields import set_stamp
 from support.ros import RosDomain, stamp_ns
 
 # isort: split

@@ -6,10 +6,10 @@ import yaml
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.files import shipped_path
+from cr_gp_estimator.messages.markers import Markers
+from cr_gp_estimator.messages.outputs import OutputMessages
+from cr_gp_estimator.messages.state import STATE_DTYPE
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.recordings.layout.markers import Markers
-from cr_gp_estimator.recordings.layout.messages import OutputMessages
-from cr_gp_estimator.recordings.layout.state import STATE_DTYPE
 
 
 def test_rviz_shows_what_is_published(tmp_path):

@@ -1,25 +1,15 @@
 """The manual against the product."""
 
 import re
-from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
 
-from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.configuration.building import field_types
+from tools import parameters
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def settings(kind):
-    for field in fields(kind):
-        hint = field_types(kind)[field.name]
-        blocks = [option for option in (hint, *get_args(hint)) if is_dataclass(option)]
-        yield from settings(blocks[0]) if blocks else [field]
 
 
 def anchors(page):
@@ -27,10 +17,8 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_every_setting_is_documented_as_the_schema_describes_it():
-    text = (ROOT / "docs" / "configuration.md").read_text()
-    rows = dict.fromkeys(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", text, re.MULTILINE))
-    assert set(rows) == {(field.name, field.metadata["doc"]) for field in settings(Config)}
+def test_the_parameter_reference_is_that_of_the_schema():
+    assert parameters.PAGE.read_text() == parameters.page(), "run: python -m tools.parameters"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,14 +11,14 @@ from rosbags.rosbag2 import CompressionMode, StoragePlugin, Writer
 
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.recordings import Recording, read_recording
 from cr_gp_estimator.recordings.bag import streams as bag_streams
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.writer import bag_writer
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.sensor_bag import write_bag
-from cr_gp_estimator.recordings.sensor_messages import SensorMessages
+from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion
 from support.bags import EPOCH_NS, assert_same_recording, rewrite, simulated_recording
 from support.every_sensor import every_sensor_config

@@ -6,9 +6,9 @@ import pytest
 from cr_gp_estimator import InputError, load_config
 from cr_gp_estimator.estimation.backbone import Backbone
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.recordings.layout.fields import Rows, positive_definite
-from cr_gp_estimator.recordings.layout.markers import _cylinders
-from cr_gp_estimator.recordings.layout.names import check_frames
+from cr_gp_estimator.messages.fields import Rows, positive_definite
+from cr_gp_estimator.messages.markers import _cylinders
+from cr_gp_estimator.messages.names import check_frames
 
 
 def test_a_sound_covariance_is_left_alone():

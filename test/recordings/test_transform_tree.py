@@ -4,9 +4,10 @@ import pytest
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.recordings.layout.fields import set_stamp, set_transform
+from cr_gp_estimator.sensors.fields import set_transform
 
 STAND_T_BASE = se3.exp(np.array([0.1, 0.2, 0.3, 0.5, -0.4, 0.3]))
 BODY_T_MARKER = se3.exp(np.array([0.01, 0.0, 0.02, 0.0, 1.0, 0.2]))

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from cr_gp_estimator.analysis.calibration.pieces import Piece
+from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.configuration import load_config, updated
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import Recording, Reference

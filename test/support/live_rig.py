@@ -18,9 +18,9 @@ from rosgraph_msgs.msg import Clock
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.names import output_types
+from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.nodes.runtime import message_class
-from cr_gp_estimator.recordings.layout.names import output_types
-from cr_gp_estimator.recordings.sensor_messages import SensorMessages
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
 EPOCH_NS = 1_700_000_000 * 10**9

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cr_gp_estimator.configuration import load_config
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.sensors.samples import Samples
 
 LENGTH_M = 0.466
 MOUNT = [0.01, -0.02, 0.005, 0.2, -0.4, 0.4, 0.8]

@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cr_gp_estimator.analysis.calibration.direct import mean_pose
-from cr_gp_estimator.analysis.tables import column_at, poses_at
+from cr_gp_estimator.calibration.direct import mean_pose
 from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.evaluation.tables import column_at, poses_at
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import read_estimate

@@ -12,12 +12,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 
 import numpy as np
 
-from cr_gp_estimator.analysis.metrics import headline, reference_errors, summarize
-from cr_gp_estimator.analysis.tables import tabulate
 from cr_gp_estimator.configuration import load_config, to_parameters
 from cr_gp_estimator.estimation.offline import replay
-from cr_gp_estimator.estimation.samples import Samples
+from cr_gp_estimator.evaluation.metrics import headline, reference_errors, summarize
+from cr_gp_estimator.evaluation.tables import tabulate
 from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.sensors.samples import Samples
 from tools.trials import DATA, REAL_TRIALS
 
 POSES, GYROS = ("aurora0", "aurora1"), ("gyro_mid", "gyro_ee")

@@ -18,10 +18,10 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))
 
 from cr_gp_estimator.configuration import load_config
-from cr_gp_estimator.estimation.stamps import FrameClock
+from cr_gp_estimator.estimation.intake.stamps import FrameClock
+from cr_gp_estimator.messages.names import PATH
 from cr_gp_estimator.nodes.estimator.queue import QUEUE_DEPTH, Queue
 from cr_gp_estimator.recordings import read_recording
-from cr_gp_estimator.recordings.layout.names import PATH
 from cr_gp_estimator.simulation import simulate_sensors
 from support.live_rig import Sample, Sensors, motion, subscribe_to_everything
 from support.ros import RosDomain, stamp_ns

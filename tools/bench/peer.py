@@ -7,8 +7,8 @@ import numpy as np
 
 from cr_gp_estimator import load_config
 from cr_gp_estimator.estimation.batch import batch_problem
-from cr_gp_estimator.estimation.elimination import back_substitute, eliminate, finish
-from cr_gp_estimator.estimation.marginals import Marginals
+from cr_gp_estimator.estimation.solver.elimination import back_substitute, eliminate, finish
+from cr_gp_estimator.estimation.solver.marginals import Marginals
 from tools.bench.workload import START_S, samples_of
 
 SLICES = 4

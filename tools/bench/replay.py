@@ -22,14 +22,14 @@ import numpy as np
 from nav_msgs.msg import Path as PathMessage
 from rclpy.node import Node
 
-from cr_gp_estimator.analysis.metrics import reference_errors, summarize
+from cr_gp_estimator.evaluation.metrics import reference_errors, summarize
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.nodes import runtime
 from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, running
 from cr_gp_estimator.nodes.processes import Robot, replay_processes
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
 from tools.trials import DATA, REAL_TRIALS
 
 TRIAL, START_S, END_S = REAL_TRIALS["Fast Contact"]

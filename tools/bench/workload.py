@@ -14,8 +14,8 @@ import numpy as np
 
 from cr_gp_estimator import Estimator, load_config
 from cr_gp_estimator.estimation.offline import replay, smooth
-from cr_gp_estimator.estimation.samples import Samples
 from cr_gp_estimator.recordings import read_recording
+from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from tools.trials import DATA, ROOT
 

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from scipy.ndimage import binary_erosion
 from scipy.signal import savgol_filter
 
-from cr_gp_estimator.analysis.metrics import reference_errors
-from cr_gp_estimator.analysis.tables import tabulate
-from cr_gp_estimator.analysis.timing import dropouts
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.estimation.offline import quasi_static, replay
+from cr_gp_estimator.evaluation.metrics import reference_errors
+from cr_gp_estimator.evaluation.tables import tabulate
+from cr_gp_estimator.evaluation.timing import dropouts
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable
 from cr_gp_estimator.recordings.resampling import live_queries

@@ -6,10 +6,10 @@ from time import process_time
 
 import numpy as np
 
-from cr_gp_estimator.analysis.metrics import Errors, pose_error, summarize
-from cr_gp_estimator.analysis.tables import tabulate
 from cr_gp_estimator.estimation.batch import batch_problem
 from cr_gp_estimator.estimation.offline import smooth
+from cr_gp_estimator.evaluation.metrics import Errors, pose_error, summarize
+from cr_gp_estimator.evaluation.tables import tabulate
 from tools.paper.page import markdown
 from tools.paper.printed import COARSE_DEVIATION
 from tools.paper.trials import TRIALS, Runs

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from cr_gp_estimator.analysis.metrics import Errors, pose_error, summarize
 from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.offline import smooth
+from cr_gp_estimator.evaluation.metrics import Errors, pose_error, summarize
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply
 from cr_gp_estimator.recordings import Recording, Reference, read_recording

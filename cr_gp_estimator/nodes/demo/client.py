@@ -15,12 +15,13 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.messages.fields import stamp_ns
+from cr_gp_estimator.messages.outputs import PATH, STATE, OutputMessages
+from cr_gp_estimator.messages.sensors import TF_TYPE, SensorMessages
+from cr_gp_estimator.messages.state import STATE_DTYPE
 from cr_gp_estimator.nodes.runtime import message_class
 from cr_gp_estimator.recordings.bag.writer import BagWriter
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
-from cr_gp_estimator.recordings.layout.messages import PATH, STATE, OutputMessages
-from cr_gp_estimator.recordings.layout.state import STATE_DTYPE
-from cr_gp_estimator.recordings.sensor_messages import TF_TYPE, SensorMessages
+from cr_gp_estimator.sensors import sensor_topic
 
 _DIAGNOSTICS, _TF_STATIC = "/diagnostics", "/tf_static"
 _DEPTH = 200
@@ -38,7 +39,7 @@ class DemoClient(Node):
         self._bag, self._heard = bag, set[str]()
         self._latched: list[Callable[[int], None]] = []
         self._types = topic_types(config, bag)
-        self._awaited = {STATE, PATH, *map(config.topic, config.enabled_sensors)}
+        self._awaited = {STATE, PATH, *(sensor_topic(config, name) for name in config.enabled_sensors)}
         for topic, kind in self._types.items():
             durability = (
                 DurabilityPolicy.TRANSIENT_LOCAL if topic == _TF_STATIC else DurabilityPolicy.VOLATILE

@@ -10,11 +10,11 @@ from rclpy.node import Node
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.estimator import Estimator
-from cr_gp_estimator.estimation.sensors import sensor_model
+from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.nodes.estimator.clock import StepClock
 from cr_gp_estimator.nodes.estimator.tf import TfSource
 from cr_gp_estimator.nodes.estimator.topic import TopicSource
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
+from cr_gp_estimator.sensors import sensor_model
 
 SYNCHRONISE = "synchronise the two hosts' clocks (chrony or PTP)"
 

@@ -10,11 +10,11 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.health import Health, Level
+from cr_gp_estimator.messages.names import TF
+from cr_gp_estimator.messages.outputs import OutputMessages
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.runtime import message_class, steady_timer
 from cr_gp_estimator.nodes.transforms import Broadcaster
-from cr_gp_estimator.recordings.layout.messages import OutputMessages
-from cr_gp_estimator.recordings.layout.names import TF
 
 _DEPTH = 10
 _REPORT_PERIOD_S = 1.0

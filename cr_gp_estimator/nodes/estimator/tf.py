@@ -8,10 +8,10 @@ from rclpy.time import Time
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.messages.fields import stamp_ns
+from cr_gp_estimator.messages.names import frame_ids, tracker_frame_ids
 from cr_gp_estimator.nodes.estimator.queue import SENSOR_QOS, Queue
 from cr_gp_estimator.nodes.transforms import tf2_ros
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
-from cr_gp_estimator.recordings.layout.names import frame_ids, tracker_frame_ids
 
 _MAX_AHEAD_NS = 250_000_000
 

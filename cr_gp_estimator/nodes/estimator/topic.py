@@ -7,9 +7,10 @@ from rclpy.node import Node
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.messages.names import output_types
 from cr_gp_estimator.nodes.estimator.queue import SENSOR_QOS, Queue
 from cr_gp_estimator.nodes.runtime import message_class
-from cr_gp_estimator.recordings.layout.names import output_types
+from cr_gp_estimator.sensors import sensor_topic
 
 _MAX_SUGGESTIONS = 6
 
@@ -18,7 +19,7 @@ class TopicSource:
     def __init__(self, node: Node, config: Config, sensor: str, accepted_types: tuple[str, ...]) -> None:
         self._node, self._sensor, self._accepted_types = node, sensor, accepted_types
         self._type_name = config.sensors[sensor].message_type or accepted_types[0]
-        kind, topic = message_class(self._type_name), config.topic(sensor)
+        kind, topic = message_class(self._type_name), sensor_topic(config, sensor)
         if not hasattr(kind, "header"):
             raise InputError(
                 f"'sensors.{sensor}': {self._type_name} has no header. Use a stamped message type."

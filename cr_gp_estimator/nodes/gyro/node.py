@@ -9,9 +9,9 @@ from std_srvs.srv import Trigger
 from cr_gp_estimator.configuration.devices import driven_gyros
 from cr_gp_estimator.devices.gyro.driver import GyroDriver, RateReading
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.sensors.gyro import CLIPPED_VARIANCE
 from cr_gp_estimator.nodes.driver import DriverNode
 from cr_gp_estimator.nodes.runtime import stopping
+from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
 
 ABSENT = -1.0  # In the first element of a covariance, as sensor_msgs/Imu defines.
 BIAS_GRACE_S = 2.0

@@ -7,10 +7,11 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import set_stamp
+from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, message_class, steady_timer
-from cr_gp_estimator.recordings.layout.fields import set_pose, set_stamp
-from cr_gp_estimator.recordings.sensor_messages import SensorMessages
+from cr_gp_estimator.sensors.fields import set_pose
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
 _POLL_S = 0.005  # So a sample is delivered up to this late, as a driver's would be.

@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.configuration.schema import Sensor
+from cr_gp_estimator.configuration.sensors import Sensor
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.sensors import SensorModel, sensor_model
-from cr_gp_estimator.estimation.sensors.pose import Pose
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import stamp_ns
+from cr_gp_estimator.messages.sensors import TF_TYPE
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.topics import reference_topics, required_topic, sensor_topics
 from cr_gp_estimator.recordings.bag.transform_tree import TransformTree
-from cr_gp_estimator.recordings.layout.fields import stamp_ns
-from cr_gp_estimator.recordings.sensor_messages import TF_TYPE
 from cr_gp_estimator.recordings.streams import Stream, Streams
+from cr_gp_estimator.sensors import SensorModel, sensor_model
+from cr_gp_estimator.sensors.pose import Pose
 
 MAX_MESSAGES = 20_000_000
 

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.sensors import sensor_model
+from cr_gp_estimator.messages.sensors import TF_TYPE
 from cr_gp_estimator.recordings.bag.reader import Bag
-from cr_gp_estimator.recordings.sensor_messages import TF_TYPE
+from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
 _REFERENCE = re.compile(r"(.*)/reference/(\w+)/pose")
 
@@ -23,14 +23,14 @@ def sensor_topics(
         types = (TF_TYPE,) if sensor.type == "tf" else sensor_model(config, name).message_types
         if name in sources:
             topics[name] = required_topic(bag, sources[name], namespace, types)
-        elif topic := _find(bag, config.topic(name), namespace):
+        elif topic := _find(bag, sensor_topic(config, name), namespace):
             _check_type(bag, topic, types)
             topics[name] = topic
         else:
             missing.append(name)
     if missing:
         problem = (
-            f"{bag.path} has no messages on {', '.join(map(config.topic, missing))}. "
+            f"{bag.path} has no messages on {', '.join(sensor_topic(config, name) for name in missing)}. "
             f"Name a sensor's topic with --remap {missing[0]}:=/TOPIC, "
             f"or switch it off with --disable {missing[0]}. The bag has:\n{bag.describe()}"
         )

@@ -10,7 +10,6 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.sensors import sensor_model
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.csv.cells import format_stamp
@@ -20,6 +19,7 @@ from cr_gp_estimator.recordings.outputs import new_folder
 from cr_gp_estimator.recordings.paths import table_files
 from cr_gp_estimator.recordings.recording import Recording, stamp_ns
 from cr_gp_estimator.recordings.streams import Stream, Streams
+from cr_gp_estimator.sensors import sensor_model
 
 _REFERENCE_NAME = re.compile(r"vicon|mocap|truth|reference", re.IGNORECASE)
 _REFERENCE_PREFIX = "reference_"

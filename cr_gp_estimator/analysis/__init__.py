@@ -1,1 +1,0 @@
-"""Scoring, reports and calibration: what is done with an estimate after the run."""

@@ -1,5 +1,0 @@
-"""Fitting a configuration to recordings."""
-
-from cr_gp_estimator.analysis.calibration.procedure import Calibration, calibrate
-
-__all__ = ["Calibration", "calibrate"]

@@ -1,0 +1,46 @@
+"""What the fits to reference poses minimise: the size of the live error, in proportion."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.evaluation.metrics import Errors
+from cr_gp_estimator.geometry.arrays import Array
+
+#: The errors are smooth in time, so a second of them says as much as this many independent ones.
+INDEPENDENT_PER_S = 1.0
+# Below this share of the mean error the loss is quadratic, above it linear.
+_ROUNDING = 0.5
+
+
+class Accuracy:
+    """The sum over the references of the logarithms of the mean position and rotation errors.
+
+    It has no units to balance, and a gain of a tenth counts the same at the tip as on the body.
+    """
+
+    def __init__(self, errors: Sequence[Errors], fitted_s: float) -> None:
+        if not errors:
+            raise InputError(
+                "Too few reference poses fall within the motion. Check their stamps, or add --sensors-only."
+            )
+        self.error = np.concatenate([part.error for part in errors])
+        arclengths_m = np.concatenate([np.full(len(part.error), part.arclength_m) for part in errors])
+        _, place, counts = np.unique(arclengths_m, return_inverse=True, return_counts=True)
+        #: How many independent errors each one stands for.
+        self.share = (INDEPENDENT_PER_S * fitted_s / counts)[place]
+        sizes = np.linalg.norm(self.error.reshape(-1, 2, 3), axis=-1)
+        mean = np.stack([np.bincount(place, column) / counts for column in sizes.T], axis=-1)[place] + 1e-9
+        self.cost = float(3 * self.share @ np.log(mean).sum(axis=1))
+        #: [M, 6]: the cost's gradient for each error is `weights * error`.
+        self.weights = (3 * self.share[:, None] / (mean * np.hypot(sizes, _ROUNDING * mean))).repeat(
+            3, axis=1
+        )
+
+    def normal_equations(self, slopes: Array) -> tuple[Array, Array]:
+        """The Gauss-Newton Hessian and the gradient, given the errors' Jacobian [M, 6, parameters]."""
+        weighted = (slopes * self.weights[..., None]).reshape(-1, slopes.shape[-1])
+        return weighted.T @ slopes.reshape(weighted.shape), self.error.ravel() @ weighted

@@ -1,0 +1,44 @@
+"""What can be read straight off the data: gyro biases at rest, and the base's pose."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cr_gp_estimator.calibration.pieces import Piece
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
+
+_FEWEST_BLOCKS = 3
+
+
+def biases_at_rest(config: Config, still: Sequence[Piece]) -> dict[str, list[float]]:
+    """Each gyro's mean reading at rest. The median over the blocks discards any in which the robot crept."""
+    changes = {}
+    for name, sensor in config.enabled_sensors.items():
+        if sensor.type == "gyro":
+            readings = [block.samples(name).values for block in still]
+            means = [values.mean(axis=0) for values in readings if len(values)]
+            if len(means) >= _FEWEST_BLOCKS:
+                changes[f"sensors.{name}.bias"] = np.median(means, axis=0).tolist()
+    return changes
+
+
+def held_poses(config: Config, pieces: Sequence[Piece]) -> dict[str, list[float]]:
+    """The mean reference pose at each boundary that holds one."""
+    if any(tracker.reference_sensor for tracker in config.trackers.values()):
+        return {}  # that sensor's mount is what defines the base frame
+    changes = {}
+    for name, boundary in config.boundaries.items():
+        poses = np.concatenate([piece.reference_at(boundary.arclength_m).values for piece in pieces])
+        if boundary.pose_std and len(poses):
+            changes[f"boundaries.{name}.pose"] = se3.to_xyz_quat(mean_pose(poses)).tolist()
+    return changes
+
+
+def mean_pose(poses: Array) -> Array:
+    rotation = Rotation.from_matrix(poses[:, :3, :3]).mean().as_matrix()
+    return se3.from_rotation_position(rotation, np.median(poses[:, :3, 3], axis=0))

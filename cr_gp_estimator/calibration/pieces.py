@@ -1,0 +1,181 @@
+"""Cutting recordings into the pieces that are fitted and the pieces that are held out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cr_gp_estimator.calibration.catalogue import LOCATING
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.evaluation.tables import SAME_PLACE_M
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array, spread_indices
+from cr_gp_estimator.recordings import Recording, Reference
+from cr_gp_estimator.sensors.samples import Samples
+
+#: More than this is thinned evenly, which bounds the time that a calibration takes.
+MAX_USED_S = 44.0
+MIN_USED_S = 3.0
+
+_BLOCK_S = 2.0
+_HELD_OUT_EVERY = 5
+_LONGEST_PIECE_S = 8.5
+_FEWEST_SAMPLES = 5
+_REFERENCE_HZ = 30.0
+# Motion is a change of more than this within a block: in robot lengths, and in radians.
+_MOVED_LENGTHS, _MOVED_RAD = 0.015, 0.07
+
+
+@dataclass(frozen=True)
+class Piece:
+    recording: Recording
+    start_s: float
+    end_s: float
+
+    def samples(self, name: str) -> Samples:
+        """One sensor's samples within it."""
+        whole = self.recording.samples.get(name, Samples(np.empty(0), np.empty((0, 0))))
+        part = slice(*whole.stamps_s.searchsorted((self.start_s, self.end_s)))
+        return Samples(whole.stamps_s[part], whole.values[part])
+
+    def poses(self, name: str) -> Samples:
+        """A pose sensor's samples as 4x4 matrices, less any with a zero quaternion."""
+        samples = self.samples(name)
+        values = samples.values.reshape(-1, 7)
+        usable = np.linalg.norm(values[:, 3:], axis=1) > 1e-3
+        return Samples(samples.stamps_s[usable], se3.from_xyz_quat(values[usable]))
+
+    def reference_at(self, arclength_m: float) -> Samples:
+        """The reference poses at one arclength, if it has any."""
+        for reference in self.recording.references.values():
+            if abs(reference.arclength_m - arclength_m) < SAME_PLACE_M:
+                part = slice(*reference.stamps_s.searchsorted((self.start_s, self.end_s)))
+                return Samples(reference.stamps_s[part], reference.base_T_body[part])
+        return Samples(np.empty(0), np.empty((0, 4, 4)))
+
+
+@dataclass(frozen=True)
+class Split:
+    """`fitted` and `held_out` share no time. If the robot `moved`, nearly all of both is motion."""
+
+    fitted: list[Piece]
+    held_out: list[Piece]
+    still: list[Piece]  # short blocks at rest, none of them held out
+    moved: bool
+    motionless: list[str]  # sensors that never moved, such as one on the base
+
+
+def seconds(pieces: Sequence[Piece]) -> float:
+    return sum(piece.end_s - piece.start_s for piece in pieces)
+
+
+def shortened(pieces: Sequence[Piece], most_s: float) -> list[Piece]:
+    """The middle of each piece, so that together they last no longer than this."""
+    cut = max(1 - most_s / seconds(pieces), 0.0) / 2
+    margins_s = [cut * (piece.end_s - piece.start_s) for piece in pieces]
+    return [
+        Piece(piece.recording, piece.start_s + margin_s, piece.end_s - margin_s)
+        for piece, margin_s in zip(pieces, margins_s, strict=True)
+    ]
+
+
+def split(config: Config, wholes: Sequence[Piece]) -> Split:
+    """Hold out every fifth block of the motion, or of the rest if there is too little motion."""
+    block_s = min(_BLOCK_S, seconds(wholes) / _HELD_OUT_EVERY)
+    blocks = [
+        (block, _robot_moves(config, block))
+        for whole in wholes
+        for block in _blocks(_with_sparse_references(whole), block_s)
+        if _is_observed(config, block)
+    ]
+    moving, still = ([block for block, moves in blocks if moves == wanted] for wanted in (True, False))
+    moved = len(moving) > 1 and seconds(moving) >= MIN_USED_S
+    used = moving if moved else [block for block, _ in blocks]
+    if len(used) < 2 or seconds(used) < MIN_USED_S:
+        raise InputError(
+            f"Only {seconds(used):.1f} s have samples of a sensor beyond the base, and calibration needs "
+            f"{MIN_USED_S:g} s. Record 30 s in which the robot bends every way, or widen --start and --end."
+        )
+    most = int(MAX_USED_S / _BLOCK_S if moved else _HELD_OUT_EVERY)
+    used = [used[index] for index in spread_indices(len(used), most)]
+    held_out = used[min(2, len(used) - 1) :: _HELD_OUT_EVERY]
+    fitted, still = (
+        [block for block in group if not any(block is held for held in held_out)] for group in (used, still)
+    )
+    # A little rest belongs in the fit, since the robot spends much of its life there.
+    pieces = _joined(fitted) + (still[-1:] if moved else [])
+    motionless = [
+        name
+        for name in config.enabled_sensors
+        if {_sensor_moves(config, name, b) for b in fitted} - {None} == {False}
+    ]
+    return Split(pieces, _joined(held_out), still, moved, motionless)
+
+
+def _with_sparse_references(whole: Piece) -> Piece:
+    """Poses much closer together than the time slices add work and no information."""
+    references = {}
+    for name, reference in whole.recording.references.items():
+        period_s = np.median(np.diff(reference.stamps_s)) if len(reference.stamps_s) > 1 else np.inf
+        some = slice(None, None, max(int(1 / (_REFERENCE_HZ * period_s)), 1))
+        references[name] = Reference(
+            reference.arclength_m, reference.stamps_s[some], reference.base_T_body[some]
+        )
+    return replace(whole, recording=replace(whole.recording, references=references))
+
+
+def _blocks(whole: Piece, block_s: float) -> list[Piece]:
+    count = max(round((whole.end_s - whole.start_s) / block_s), 1)
+    edges_s = np.linspace(whole.start_s, whole.end_s, count + 1).tolist()
+    return [Piece(whole.recording, edges_s[index], edges_s[index + 1]) for index in range(count)]
+
+
+def _joined(blocks: Sequence[Piece]) -> list[Piece]:
+    pieces = [blocks[0]]
+    for block in blocks[1:]:
+        last = pieces[-1]
+        touches = block.recording is last.recording and block.start_s == last.end_s
+        if touches and block.end_s - last.start_s <= _LONGEST_PIECE_S:
+            pieces[-1] = replace(last, end_s=block.end_s)
+        else:
+            pieces.append(block)
+    return pieces
+
+
+def _is_observed(config: Config, block: Piece) -> bool:
+    return any(
+        sensor.arclength_m > 0 and len(block.samples(name).stamps_s) >= _FEWEST_SAMPLES
+        for name, sensor in config.enabled_sensors.items()
+    )
+
+
+def _robot_moves(config: Config, block: Piece) -> bool:
+    """A block that no sensor can judge counts as moving."""
+    beyond = [name for name, sensor in config.enabled_sensors.items() if sensor.arclength_m > 0]
+    verdicts = {_sensor_moves(config, name, block) for name in beyond}
+    return True in verdicts or False not in verdicts
+
+
+def _sensor_moves(config: Config, name: str, block: Piece) -> bool | None:
+    sensor, samples = config.sensors[name], block.samples(name)
+    values = samples.values
+    if len(values) < _FEWEST_SAMPLES or sensor.type not in ("gyro", *LOCATING):
+        return None
+    if sensor.type == "gyro":
+        turns = (values - values.mean(axis=0))[1:] * np.diff(samples.stamps_s)[:, None]
+        return _swing(turns.cumsum(axis=0)) > _MOVED_RAD
+    if _swing(values[:, :3]) > _MOVED_LENGTHS * config.robot.length_m:
+        return True
+    if sensor.type == "position" or sensor.axes is not None:
+        return False
+    poses = block.poses(name).values
+    return len(poses) > 0 and _swing(se3.log(se3.inverse(poses[0]) @ poses)[:, 3:]) > _MOVED_RAD
+
+
+def _swing(values: Array) -> float:
+    """The widest range of any column, outliers aside."""
+    low, high = np.percentile(values, (10, 90), axis=0)
+    return float((high - low).max())

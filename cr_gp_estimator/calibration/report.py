@@ -1,0 +1,114 @@
+"""A calibration in words: what changed, what was left alone, and how it did on held-out data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cr_gp_estimator.calibration.procedure import Calibration
+from cr_gp_estimator.configuration import Config, to_parameters
+from cr_gp_estimator.geometry import se3
+
+_FIGURES = {
+    "tip_mm": ("tip error (mm)", 2),
+    "tip_rad": ("tip error (rad)", 4),
+    "body_mm": ("body error (mm)", 2),
+    "body_rad": ("body error (rad)", 4),
+    "nees": ("NEES (6 is honest)", 1),
+    "log_likelihood": ("log-likelihood per reading", 2),
+    "dropout_mm": ("error in dropouts (mm)", 2),
+    "dropout_rad": ("error in dropouts (rad)", 4),
+}
+_PROFILE = "prior.profile."
+_WORSE = 1.1
+
+
+def changed(original: Config, calibration: Calibration) -> dict[str, tuple[Any, Any]]:
+    """The old and new value of each setting that differs."""
+    before = to_parameters(original)
+    after = to_parameters(calibration.config)
+    return {key: (before.get(key), value) for key, value in after.items() if value != before.get(key)}
+
+
+def text(original: Config, calibration: Calibration) -> str:
+    changes = changed(original, calibration)
+    rows = [(key, _change(key, *values)) for key, values in changes.items() if not key.startswith(_PROFILE)]
+    if len(rows) < len(changes):
+        knots = len(calibration.config.prior.profile)
+        rows.append(("prior.profile", f"rest shape and compliance at {knots} knots"))
+    sections = [
+        _section("Changed:", rows),
+        _section("Not excited by this motion, so left alone:", _unexcited(calibration)),
+        figures(calibration),
+    ]
+    return "\n\n".join(section for section in sections if section)
+
+
+def figures(calibration: Calibration) -> str:
+    source = "sensors and reference poses" if calibration.with_reference else "the sensors alone"
+    fitted_s, held_out_s = calibration.fitted_s, calibration.held_out_s
+    lines = [
+        f"Fitted to {fitted_s:.1f} s of {source}. On another {held_out_s:.1f} s, held out:",
+        f"  {'':28}{'before':>10}{'after':>10}",
+    ]
+    for key, (label, decimals) in _FIGURES.items():
+        if key in calibration.before and key in calibration.after:
+            lines.append(
+                f"  {label:28}{calibration.before[key]:10.{decimals}f}{calibration.after[key]:10.{decimals}f}"
+            )
+    return "\n".join(lines)
+
+
+def warnings(original: Config, calibration: Calibration) -> list[str]:
+    found, before, after = [], calibration.before, calibration.after
+    if not calibration.moved:
+        found.append(
+            "The robot hardly moves, which shows only gyro biases and noise. Record it bending every way."
+        )
+    if not calibration.with_reference and any(key.endswith("_std") for key in changed(original, calibration)):
+        found.append(
+            "Without reference poses the noise found is the sensors' scatter, not their systematic error, "
+            "so the covariance may be overconfident. To keep your own values, add --keep '*_std'."
+        )
+    worse = [
+        _FIGURES[key][0]
+        for key in before.keys() & after.keys() - {"nees"}
+        if (after[key] < before[key] - 0.1 if key == "log_likelihood" else after[key] > _WORSE * before[key])
+    ]
+    if worse:
+        found.append(
+            f"On the held-out data these got worse: {', '.join(sorted(worse))}. Record more varied motion, "
+            "add --keep '*_std', or stay with the original configuration."
+        )
+    return found
+
+
+def _unexcited(calibration: Calibration) -> list[tuple[str, str]]:
+    rows: dict[str, str] = {}
+    for key, parts in calibration.unexcited.items():
+        if parts:
+            # The knots are judged together.
+            rows[f"{_PROFILE}*.{key.rpartition('.')[2]}" if key.startswith(_PROFILE) else key] = ", ".join(
+                parts
+            )
+    return list(rows.items())
+
+
+def _section(title: str, rows: list[tuple[str, str]]) -> str:
+    width = max((len(key) for key, _ in rows), default=0)
+    return "\n".join([title, *(f"  {key:{width}}  {about}".rstrip() for key, about in rows)]) if rows else ""
+
+
+def _change(key: str, old: Any, new: Any) -> str:
+    if key.endswith((".mount", ".pose")):
+        old_pose, new_pose = se3.from_xyz_quat(old), se3.from_xyz_quat(new)
+        distance_mm = 1e3 * np.linalg.norm((new_pose - old_pose)[:3, 3])
+        angle_rad = np.linalg.norm(se3.log(se3.inverse(old_pose) @ new_pose)[3:])
+        return f"moved {distance_mm:.1f} mm, turned {angle_rad:.3f} rad"
+    return f"{_numbers(old)} -> {_numbers(new)}"
+
+
+def _numbers(value: Any) -> str:
+    numbers = [f"{number:.3g}" for number in np.atleast_1d(0.0 if value is None else value)]
+    return numbers[0] if len(numbers) == 1 else f"[{', '.join(numbers)}]"

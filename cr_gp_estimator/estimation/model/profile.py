@@ -1,0 +1,41 @@
+"""The rod's rest shape and compliance as functions of arclength."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.schema import Knot
+from cr_gp_estimator.estimation.model.noise import six
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
+
+_SUBSTEPS = 8
+
+
+class Profile:
+    """The prior expects `(strain - rest strain) / compliance`, the load, to vary smoothly along the rod."""
+
+    def __init__(self, config: Config) -> None:
+        straight = np.eye(6)["xyz".index(config.robot.backbone_axis)]
+        knots = sorted(config.prior.profile.values(), key=lambda knot: knot.arclength_m) or [Knot(0.0)]
+        self._knots_m = np.array([knot.arclength_m for knot in knots])
+        self._rest = np.array([straight if knot.rest_strain is None else knot.rest_strain for knot in knots])
+        self._compliance = np.array([six(knot.compliance) for knot in knots])
+
+    def rest_strain(self, arclengths_m: Array) -> Array:
+        return self._between_knots(self._rest, arclengths_m)
+
+    def compliance(self, arclengths_m: Array) -> Array:
+        return self._between_knots(self._compliance, arclengths_m)
+
+    def rest_motion(self, starts_m: Array, span_m: float) -> Array:
+        """The logarithm of the unloaded rod's relative pose over each span."""
+        step_m = span_m / _SUBSTEPS
+        steps = (se3.exp(step_m * self.rest_strain(starts_m + (i + 0.5) * step_m)) for i in range(_SUBSTEPS))
+        return se3.log(reduce(np.matmul, steps))
+
+    def _between_knots(self, values: Array, arclengths_m: Array) -> Array:
+        return np.stack([np.interp(arclengths_m, self._knots_m, column) for column in values.T], axis=-1)

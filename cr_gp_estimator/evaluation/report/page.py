@@ -1,0 +1,116 @@
+"""Fills the page's template. Every piece of text goes through `escape`, and the data through JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from cr_gp_estimator import __version__
+from cr_gp_estimator.evaluation import listings
+from cr_gp_estimator.evaluation.report.series import report_data
+from cr_gp_estimator.evaluation.scoring import Evaluation
+from cr_gp_estimator.sensors import SensorModel, sensor_model
+from cr_gp_estimator.sensors.quantities import QUANTITIES
+
+#: How every report begins, by which an earlier one is known and may be replaced.
+SIGNATURE = "<!DOCTYPE html>\n<!-- cr_gp_estimator report -->\n"
+
+# A mean NEES within a factor of 1.5 of 6 means error bars within about a fifth of their right size.
+_FAIR_NEES = (4.0, 9.0)
+
+
+def render(evaluation: Evaluation, title: str, facts: Sequence[str], warnings: Sequence[str]) -> str:
+    scored = bool(evaluation.errors)
+    tables = [listings.summary_rows(evaluation), listings.reference_rows(evaluation)] if scored else []
+    return SIGNATURE + Template(_asset("page.html")).substitute(
+        title=escape(title),
+        version=escape(__version__),
+        truth="scored" if scored else "unscored",
+        facts=_items(facts),
+        warnings=_items(warnings),
+        tiles="".join(
+            f"<div><dt>{escape(name)}</dt><dd>{escape(value)}<small>{escape(note)}</small></dd></div>"
+            for name, value, note in _tiles(evaluation)
+        ),
+        scores="".join(map(_table, tables)),
+        sensor_table=_table(listings.sensor_rows(evaluation)),
+        sensors="".join(_sensor_card(evaluation, *item) for item in enumerate(evaluation.sensors)),
+        style=_asset("page.css"),
+        script="\n".join(map(_asset, ("canvas.js", "chart.js", "scene.js", "page.js"))),
+        # No "<" means that no name can close the script element.
+        data=json.dumps(report_data(evaluation), separators=(",", ":"), allow_nan=False).replace(
+            "<", "\\u003c"
+        ),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("cr_gp_estimator.evaluation.report") / name).read_text(encoding="utf-8")
+
+
+def _items(texts: Sequence[str]) -> str:
+    return "".join(f"<li>{escape(text)}</li>" for text in texts)
+
+
+def _table(rows: listings.Rows) -> str:
+    header = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
+    body = "".join(
+        f'<tr><th scope="row">{escape(name)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'
+        for name, *cells in rows[1:]
+    )
+    return f'<div class="table"><table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _tiles(evaluation: Evaluation) -> list[tuple[str, str, str]]:
+    summary, expected = evaluation.summary, evaluation.figures()["expected_error"]
+    tiles = [
+        (f"{group.capitalize()} error", f"{part.mae_mm:.2f} mm", f"{part.mae_rad:.3f} rad; mean")
+        for group, part in summary.items()
+        if group != "all"
+    ]
+    if summary:
+        nees, (low, high) = summary["all"].nees, _FAIR_NEES
+        verdict = "too cautious" if nees < low else "overconfident" if nees > high else "about right"
+        tiles.append(("NEES", f"{nees:.2f}", f"ideal 6: {verdict}"))
+    note = f"{expected['median_rad']:.3f} rad; median"
+    tiles.append(("Expected tip error", f"{expected['median_mm']:.2f} mm", note))
+    sensors = evaluation.sensors.values()
+    gaps_s = [end_s - start_s for health in sensors for start_s, end_s in health.dropouts_s]
+    tiles.append(
+        ("Dropouts", str(len(gaps_s)), f"longest {max(gaps_s):.2f} s" if gaps_s else "in any sensor")
+    )
+    usable, recorded = (
+        sum(health.usable for health in sensors),
+        sum(len(health.stamps_s) for health in sensors),
+    )
+    return [*tiles, ("Usable samples", f"{usable:,}", f"of {recorded:,} recorded")]
+
+
+def _display_unit(model: SensorModel, axis: str) -> tuple[str, float]:
+    if not model.observes:
+        return "", 1.0
+    quantity = QUANTITIES[model.observes[model.axes.index(axis) // 3]]
+    return quantity.display_unit, quantity.display_scale
+
+
+def _sensor_card(evaluation: Evaluation, index: int, name: str) -> str:
+    sensor, health = evaluation.config.sensors[name], evaluation.sensors[name]
+    about, residuals = f"{sensor.type} at {sensor.arclength_m:.4g} m", health.figures()["residuals"]
+    if health.timing.interval_ms is not None:
+        low, median, high = health.timing.interval_ms
+        about += f" · every {median:.1f} ms (nine in ten: {low:.1f} to {high:.1f})"
+    table = ""
+    if residuals is not None:
+        rows, model = [["Residual"], ["mean"], ["RMS"]], sensor_model(evaluation.config, name)
+        for axis in residuals["mean"]:
+            unit, scale = _display_unit(model, axis)
+            cells = (f"{axis} {unit}", *(f"{scale * residuals[key][axis]:.3g}" for key in ("mean", "rms")))
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        table = _table(rows)
+    return (
+        f'<article class="card" id="sensor-{index}"><h3>{escape(name)}</h3><p>{escape(about)}</p>'
+        f'<div class="residuals"></div><div class="intervals"></div>{table}</article>'
+    )

@@ -1,0 +1,97 @@
+"""The `backbone/markers` array: the tube, 3σ position ellipsoids, and the sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array, spread_indices
+from cr_gp_estimator.messages.fields import Factory, Rows
+from cr_gp_estimator.sensors.fields import set_pose, set_xyz
+
+_CUBE, _SPHERE, _CYLINDER = 1, 2, 3
+_MAX_TUBE_SEGMENTS = 32
+_MAX_ELLIPSOIDS = 9
+_SIGMAS = 3.0
+_TUBE_DIAMETER, _SENSOR_SIZE = 0.012, 0.022  # in robot lengths
+_MIN_SCALE_M = 1e-6  # RViz complains of a scale of zero
+
+_TUBE, _STALE_TUBE = (0.16, 0.47, 0.84, 1.0), (0.55, 0.55, 0.55, 1.0)
+_ELLIPSOID, _STALE_ELLIPSOID = (0.98, 0.65, 0.15, 0.3), (0.55, 0.55, 0.55, 0.1)
+_SENSOR, _SILENT_SENSOR = (0.1, 0.7, 0.35, 1.0), (0.85, 0.15, 0.15, 1.0)
+
+
+class Markers:
+    def __init__(self, header: Any, config: Config, new: Factory) -> None:
+        def make(namespace: str, shape: int, count: int) -> list[Any]:
+            markers = [new("visualization_msgs/msg/Marker") for _ in range(count)]
+            for index, marker in enumerate(markers):
+                marker.header, marker.ns, marker.id, marker.type = header, namespace, index, shape
+            return markers
+
+        self._length_m = config.robot.length_m
+        self._sensor_names = list(config.enabled_sensors)
+        self._mounts = se3.from_xyz_quat(
+            np.reshape([s.mount for s in config.enabled_sensors.values()], (-1, 7))
+        )
+        self._joints = spread_indices(config.outputs.samples, _MAX_TUBE_SEGMENTS + 1)
+        self._centres = spread_indices(config.outputs.samples, _MAX_ELLIPSOIDS)
+        self._array = new("visualization_msgs/msg/MarkerArray")
+        self._array.markers = [
+            *make("tube", _CYLINDER, len(self._joints) - 1),
+            *make("ellipsoids", _SPHERE, len(self._centres)),
+            *make("sensors", _CUBE, len(self._sensor_names)),
+        ]
+        self._colours: list[tuple[float, ...]] = []
+
+    def fill(self, samples: Rows, at_sensors: Array, stale: bool, silent_sensors: Collection[str]) -> Any:
+        """`at_sensors` are the backbone's poses at the sensors' arclengths."""
+        positions_m = samples.xyz_quat[:, :3]
+        shapes = [
+            _cylinders(positions_m[self._joints], _TUBE_DIAMETER * self._length_m),
+            _ellipsoids(positions_m[self._centres], samples.pose_covariance[self._centres, :3, :3]),
+            (
+                se3.to_xyz_quat(at_sensors @ self._mounts),
+                np.full((len(at_sensors), 3), _SENSOR_SIZE * self._length_m),
+            ),
+        ]
+        poses, scales_m = (np.concatenate(part) for part in zip(*shapes, strict=True))
+        scales_m = np.maximum(scales_m, _MIN_SCALE_M)
+        for marker, pose, scale_m in zip(self._array.markers, poses.tolist(), scales_m.tolist(), strict=True):
+            set_pose(marker.pose, pose)
+            set_xyz(marker.scale, scale_m)
+        self._paint(stale, silent_sensors)
+        return self._array
+
+    def _paint(self, stale: bool, silent_sensors: Collection[str]) -> None:
+        colours: list[tuple[float, ...]] = [_STALE_TUBE if stale else _TUBE] * (len(self._joints) - 1)
+        colours += [_STALE_ELLIPSOID if stale else _ELLIPSOID] * len(self._centres)
+        colours += [_SILENT_SENSOR if name in silent_sensors else _SENSOR for name in self._sensor_names]
+        if colours != self._colours:
+            self._colours = colours
+            for marker, colour in zip(self._array.markers, colours, strict=True):
+                marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
+
+
+def _cylinders(joints_m: Array, diameter_m: float) -> tuple[Array, Array]:
+    """Poses and scales of cylinders, whose axis is z, from each joint to the next."""
+    chords_m = np.diff(joints_m, axis=0)
+    lengths_m = np.linalg.norm(chords_m, axis=1)
+    # A cylinder looks the same upside down, and pointing it upward avoids the half turn.
+    x, y, z = (chords_m * np.copysign(1.0, chords_m[:, 2:])).T
+    quaternions = np.column_stack([-y, x, np.zeros_like(x), z + lengths_m + 1e-12])
+    quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+    diameters_m = np.full_like(lengths_m, diameter_m)
+    poses = np.column_stack([joints_m[:-1] + chords_m / 2, quaternions])
+    return poses, np.column_stack([diameters_m, diameters_m, lengths_m])
+
+
+def _ellipsoids(centres_m: Array, covariances: Array) -> tuple[Array, Array]:
+    """Poses and scales (diameters) of spheres stretched along the covariances' axes."""
+    variances, axes = np.linalg.eigh(covariances)
+    axes *= np.sign(np.linalg.det(axes))[:, None, None]
+    return se3.to_xyz_quat(se3.from_rotation_position(axes, centres_m)), 2 * _SIGMAS * np.sqrt(variances)

@@ -1,0 +1,162 @@
+"""The output messages, for the live publisher and the bag writer alike.
+
+Messages are made by the caller's factory and only assigned to, so rclpy's and rosbags' both fit.
+They are made once and refilled, which costs a third of making them anew.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.setting import IDENTITY
+from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.messages.fields import Factory, Rows, set_stamp
+from cr_gp_estimator.messages.markers import Markers
+from cr_gp_estimator.messages.names import (
+    MARKERS,
+    PATH,
+    STATE,
+    TF,
+    check_frames,
+    frame_ids,
+    output_types,
+    tracker_frame_ids,
+)
+from cr_gp_estimator.messages.state import StateCloud
+from cr_gp_estimator.sensors.fields import set_pose, set_transform, set_xyz
+
+if TYPE_CHECKING:
+    from cr_gp_estimator.estimation.estimate import Estimate
+
+_TRANSFORM = "geometry_msgs/msg/TransformStamped"
+
+
+class OutputMessages:
+    """Every output message of one robot.
+
+    `new` makes a zeroed message from a name such as "nav_msgs/msg/Path", and `pack_bytes` turns
+    bytes into what a `uint8[]` field takes.
+    """
+
+    def __init__(self, config: Config, new: Factory, pack_bytes: Callable[[bytes], Any]) -> None:
+        check_frames(config)
+        self._config, self._new = config, new
+        self.types = output_types(config)
+        robot, count = config.robot, config.outputs.samples
+        self._base_frame = robot.base_frame_id
+
+        # One query serves every topic. Its rows are the named frames, the samples, then the sensors.
+        frames, sensors = config.frames.values(), config.enabled_sensors.values()
+        self._arclengths_m = np.array(
+            [
+                *(frame.arclength_m for frame in frames),
+                *np.linspace(0.0, robot.length_m, count),
+                *(sensor.arclength_m for sensor in sensors),
+            ]
+        )
+        self._samples = slice(len(frames), len(frames) + count)
+        self._frame_mounts = [None if f.mount == IDENTITY else se3.from_xyz_quat(f.mount) for f in frames]
+
+        self._header = new("std_msgs/msg/Header")  # shared, so that one assignment stamps them all
+        self._header.frame_id = self._base_frame
+
+        self._tf = new("tf2_msgs/msg/TFMessage")
+        self._transforms = [self._stamped(_TRANSFORM, child) for child in frame_ids(config)]
+        self._tracker_transforms = {
+            name: self._stamped(_TRANSFORM, child)
+            for name, child in tracker_frame_ids(config, moving=True).items()
+        }
+        self._path = self._stamped("nav_msgs/msg/Path")
+        self._path.poses = [self._stamped("geometry_msgs/msg/PoseStamped") for _ in range(count)]
+        self._odometry = {
+            f"{name}/odometry": self._stamped("nav_msgs/msg/Odometry", robot.frame_prefix + name)
+            for name in config.frames
+        }
+        self._state = StateCloud(self._header, count, new, pack_bytes)
+        self._markers = Markers(self._header, config, new)
+
+    def fill(
+        self,
+        estimate: Estimate,
+        time_s: float,
+        stamp_ns: int,
+        topics: Collection[str] | None = None,
+        silent_sensors: Collection[str] = (),
+    ) -> Iterator[tuple[str, Any]]:
+        """The messages of `topics` (default: all) for the estimate at `time_s`, most urgent first.
+
+        Each is valid until the next call. Raises FloatingPointError, before yielding any, if the
+        estimate is not finite.
+        """
+        wanted = set(self.types if topics is None else topics)
+        if not wanted:
+            return
+        needed = slice(self._samples.start if wanted <= self._odometry.keys() else None)
+        backbone = estimate.query(self._arclengths_m[needed], time_s)
+        rows = Rows.of(backbone)
+        frames = [
+            (rows if mount is None else Rows.of(backbone.mounted(mount)))[index]
+            for index, mount in enumerate(self._frame_mounts)
+        ]
+        samples = rows[self._samples]
+        poses = samples.xyz_quat.tolist()
+        set_stamp(self._header, stamp_ns)
+
+        for (topic, odometry), frame in zip(self._odometry.items(), frames, strict=True):
+            if topic in wanted:
+                _fill_odometry(odometry, frame)
+                yield topic, odometry
+        if TF in wanted:
+            self._fill_tf([frame.xyz_quat.tolist() for frame in frames] + poses, estimate.base_T_tracker)
+            yield TF, self._tf
+        if PATH in wanted:
+            for stamped, pose in zip(self._path.poses, poses, strict=True):
+                set_pose(stamped.pose, pose)
+            yield PATH, self._path
+        if STATE in wanted:
+            yield STATE, self._state.fill(samples, estimate.stale)
+        if MARKERS in wanted:
+            at_sensors = backbone.base_T_body[self._samples.stop :]
+            yield MARKERS, self._markers.fill(samples, at_sensors, estimate.stale, silent_sensors)
+
+    def static_transforms(self, stamp_ns: int) -> Any:
+        """The TFMessage that places each tracker whose pose is configured."""
+        message = self._new("tf2_msgs/msg/TFMessage")
+        for name, child in tracker_frame_ids(self._config, moving=False).items():
+            stamped = self._new(_TRANSFORM)
+            stamped.header.frame_id, stamped.child_frame_id = self._base_frame, child
+            set_stamp(stamped.header, stamp_ns)
+            base_T_tracker = se3.from_xyz_quat(self._config.trackers[name].pose)
+            set_transform(stamped.transform, se3.to_xyz_quat(base_T_tracker).tolist())
+            message.transforms.append(stamped)
+        return message
+
+    def _fill_tf(self, poses: list[list[float]], base_T_tracker: Mapping[str, Array]) -> None:
+        transforms = list(self._transforms)
+        for name, stamped in self._tracker_transforms.items():
+            if name in base_T_tracker:
+                transforms.append(stamped)
+                poses.append(se3.to_xyz_quat(base_T_tracker[name]).tolist())
+        for stamped, pose in zip(transforms, poses, strict=True):
+            set_transform(stamped.transform, pose)
+        self._tf.transforms = transforms
+
+    def _stamped(self, type_name: str, child_frame_id: str = "") -> Any:
+        message = self._new(type_name)
+        message.header = self._header
+        if child_frame_id:
+            message.child_frame_id = child_frame_id
+        return message
+
+
+def _fill_odometry(odometry: Any, row: Rows) -> None:
+    set_pose(odometry.pose.pose, row.xyz_quat.tolist())
+    odometry.pose.covariance = row.pose_covariance.flatten()
+    set_xyz(odometry.twist.twist.linear, row.twist[:3].tolist())
+    set_xyz(odometry.twist.twist.angular, row.twist[3:].tolist())
+    odometry.twist.covariance = row.twist_covariance.flatten()

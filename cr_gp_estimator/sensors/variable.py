@@ -1,0 +1,19 @@
+"""What is estimated beside the rod's own state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A vector that follows a random walk in time, such as a bias. Each list has one value per component."""
+
+    start_std: Sequence[float]  # how far from `start` it may be at first
+    walk_std: Sequence[float]  # how far it drifts in one second
+    start: Sequence[float] | None = None  # zeros by default
+
+    @property
+    def size(self) -> int:
+        return len(self.start_std)
