@@ -119,6 +119,8 @@ def _with_sparse_references(whole: Piece) -> Piece:
     """Poses much closer together than the time slices add work and no information."""
     references = {}
     for name, reference in whole.recording.references.items():
+        if not reference.has_orientation:  # The fit compares whole poses.
+            continue
         period_s = np.median(np.diff(reference.stamps_s)) if len(reference.stamps_s) > 1 else np.inf
         some = slice(None, None, max(int(1 / (_REFERENCE_HZ * period_s)), 1))
         references[name] = Reference(

@@ -13,6 +13,7 @@ from cr_gp_estimator.cli import options
 from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.paths import is_bag
+from cr_gp_estimator.recordings.reading import read_as_recorded
 from cr_gp_estimator.recordings.recording import stamp_ns
 from cr_gp_estimator.recordings.sensor_bag import write_bag
 
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     config = options.config_from(args)
     check_apart(args, args.recording, args.out)
-    recording = options.recording_from(args, config)
+    recording = options.recording_from(args, config, read=read_as_recorded)
     recording = replace(recording, origin_ns=stamp_ns(recording.origin_ns, args.shift))
     kind = args.to or ("csv" if is_bag(args.recording.expanduser()) else "bag")
     if kind == "csv":

@@ -131,13 +131,18 @@ def add_recording_arguments(
         default=[],
         type=named_number,
         metavar="SOURCE=METRES",
-        help="a further topic or file of true poses in the base frame, with its arclength; repeatable",
+        help="a further topic or file of true poses or positions, with its arclength; repeatable",
     )
 
 
-def recording_from(args: argparse.Namespace, config: Config, path: str | Path | None = None) -> Recording:
+def recording_from(
+    args: argparse.Namespace,
+    config: Config,
+    path: str | Path | None = None,
+    read: Callable[..., Recording] = read_recording,
+) -> Recording:
     """Read `path`, by default the `recording` argument, and print its warnings."""
-    recording = read_recording(path or args.recording, config, dict(args.remap), dict(args.reference))
+    recording = read(path or args.recording, config, dict(args.remap), dict(args.reference))
     for warning in recording.warnings:
         warn(warning)
     return recording

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from cr_gp_estimator.configuration.outputs import Frame, Outputs
 from cr_gp_estimator.configuration.sensors import Sensor, Tracker
 from cr_gp_estimator.configuration.setting import FRAME_NAME, Floats, block, pose, setting, std
+from cr_gp_estimator.configuration.sources import ReferenceMarker
 
 FORMAT_VERSION = 1
 MAX_NODES = 129
@@ -111,6 +112,7 @@ class Config:
     outputs: Outputs = block("What is published.", Outputs)
     trackers: dict[str, Tracker] = block("Frames in which sensors report.", dict)
     sensors: dict[str, Sensor] = block("The sensors, by name.", dict)
+    references: dict[str, ReferenceMarker] = block("Ground truth in recordings, by name.", dict)
 
     @property
     def enabled_sensors(self) -> dict[str, Sensor]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from cr_gp_estimator.configuration.devices import SensorDevice, TrackerDevice
 from cr_gp_estimator.configuration.setting import FRAME_NAME, TOPIC_NAME, Floats, block, pose, setting, std
+from cr_gp_estimator.configuration.sources import Source
 
 
 @dataclass(frozen=True)
@@ -86,3 +87,4 @@ class Sensor:
     )
     options: dict[str, Any] = block("Free settings for a sensor type of your own.", dict)
     device: SensorDevice | None = setting("The hardware behind it, if this package drives it.", None)
+    source: Source | None = setting("Where a folder of tables holds it.", None)

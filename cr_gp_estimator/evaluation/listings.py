@@ -7,7 +7,7 @@ from cr_gp_estimator.evaluation.scoring import Evaluation
 
 Rows = list[list[str]]
 
-_SCORES = ["Poses", "MAE mm", "MAE %", "MAE rad", "RMSE mm", "RMSE %", "RMSE rad", "NEES"]
+_SCORES = ["Poses", "MAE mm", "MAE %", "MAE rad", "RMSE mm", "RMSE %", "RMSE rad", "NEES", "Ideal"]
 
 
 def summary_rows(evaluation: Evaluation) -> Rows:
@@ -48,7 +48,11 @@ def aligned(rows: Rows) -> str:
 def _scores(part: Metrics) -> list[str]:
     return [
         str(part.count),
-        *(f"{part.mae_mm:.2f}", f"{part.mae_percent:.3f}", f"{part.mae_rad:.4f}"),
-        *(f"{part.rmse_mm:.2f}", f"{part.rmse_percent:.3f}", f"{part.rmse_rad:.4f}"),
-        f"{part.nees:.2f}",
+        *(f"{part.mae_mm:.2f}", f"{part.mae_percent:.3f}", _angle(part.mae_rad)),
+        *(f"{part.rmse_mm:.2f}", f"{part.rmse_percent:.3f}", _angle(part.rmse_rad)),
+        *(f"{part.nees:.2f}", f"{part.ideal_nees:.2g}"),
     ]
+
+
+def _angle(angle_rad: float | None) -> str:
+    return "-" if angle_rad is None else f"{angle_rad:.4f}"

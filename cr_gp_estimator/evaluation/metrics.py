@@ -1,4 +1,4 @@
-"""The paper's error metrics against reference poses: MAE, RMSE and NEES, at the tip and along the body."""
+"""The paper's error metrics against references: MAE, RMSE and NEES, at the tip and along the body."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from cr_gp_estimator.evaluation.tables import SAME_PLACE_M, column_at, poses_at
 from cr_gp_estimator.geometry.arrays import Array, transposed
-from cr_gp_estimator.geometry.se3 import from_rotation_position, log
+from cr_gp_estimator.geometry.se3 import from_rotation_position, hat, log
 from cr_gp_estimator.recordings import Reference
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable
 
@@ -21,12 +21,21 @@ _TIP_SHARE = 0.95
 
 @dataclass(frozen=True)
 class Errors:
-    """Reference less estimate at one arclength: position, then rotation about the base frame's axes."""
+    """Reference less estimate at one marker: position, then any rotation about the base frame's axes."""
 
     arclength_m: float
     times_s: Array  # [M]
-    error: Array  # [M, 6]
-    covariance: Array  # [M, 6, 6] that the estimate claimed
+    error: Array  # [M, dof]
+    covariance: Array  # [M, dof, dof] that the estimate claimed
+
+    @property
+    def dof(self) -> int:
+        """6 against a pose, and 3 against a position."""
+        return self.error.shape[1]
+
+    @property
+    def has_orientation(self) -> bool:
+        return self.dof == 6
 
     @property
     def distance_m(self) -> Array:
@@ -34,11 +43,14 @@ class Errors:
 
     @property
     def angle_rad(self) -> Array:
+        """NaN against a position."""
+        if not self.has_orientation:
+            return np.full(len(self.error), np.nan)
         return np.linalg.norm(self.error[:, 3:], axis=1)
 
     @property
     def nees(self) -> Array:
-        """Its mean is 6 if the covariance is honest."""
+        """Its mean is `dof` if the covariance is honest."""
         return (self.error * np.linalg.solve(self.covariance, self.error[..., None])[..., 0]).sum(axis=1)
 
     def select(self, keep: np.ndarray) -> Errors:
@@ -53,11 +65,12 @@ class Metrics:
     count: int
     mae_mm: float
     mae_percent: float  # of each reference's own arclength
-    mae_rad: float
+    mae_rad: float | None  # over the references that have an orientation
     rmse_mm: float
     rmse_percent: float  # of the robot's length
-    rmse_rad: float
+    rmse_rad: float | None
     nees: float
+    ideal_nees: float  # the references' mean degrees of freedom
 
 
 def pose_error(base_T_true: Array, base_T_estimated: Array) -> Array:
@@ -66,6 +79,17 @@ def pose_error(base_T_true: Array, base_T_estimated: Array) -> Array:
     error = log(from_rotation_position(turn, np.zeros(3)))
     error[..., :3] = base_T_true[..., :3, 3] - base_T_estimated[..., :3, 3]
     return error
+
+
+def marker_errors(reference: Reference, base_T_body: Array, covariance: Array) -> Errors:
+    """Against the same mounted point of the estimate, given at each of the reference's stamps."""
+    base_T_marker = base_T_body @ reference.body_T_marker
+    # A turn of the backbone swings the marker on its lever.
+    marker_D_body = np.tile(np.eye(6), (len(base_T_body), 1, 1))
+    marker_D_body[:, :3, 3:] = -hat(base_T_marker[:, :3, 3] - base_T_body[:, :3, 3])
+    covariance = marker_D_body @ covariance @ transposed(marker_D_body)
+    error, dof = pose_error(reference.base_T_marker, base_T_marker), 6 if reference.has_orientation else 3
+    return Errors(reference.arclength_m, reference.stamps_s, error[:, :dof], covariance[:, :dof, :dof])
 
 
 def reference_errors(
@@ -86,9 +110,7 @@ def reference_errors(
             and keep.any()
             and len(table.times_s) > 1
         ):
-            base_T_body, covariance = poses_at(table, column, stamps_s[keep])
-            error = pose_error(reference.base_T_body[keep], base_T_body)
-            errors[name] = Errors(reference.arclength_m, stamps_s[keep], error, covariance)
+            errors[name] = marker_errors(reference.select(keep), *poses_at(table, column, stamps_s[keep]))
     return errors
 
 
@@ -97,15 +119,17 @@ def metrics_of(errors: Sequence[Errors], length_m: float) -> Metrics:
         return float(np.mean([part.mean() for part in values]))
 
     rmse_m = mean(part.distance_m**2 for part in errors) ** 0.5
+    angles_rad = [part.angle_rad for part in errors if part.has_orientation]
     return Metrics(
         count=sum(len(part.times_s) for part in errors),
         mae_mm=1e3 * mean(part.distance_m for part in errors),
         mae_percent=100 * mean(part.distance_m / part.arclength_m for part in errors),
-        mae_rad=mean(part.angle_rad for part in errors),
+        mae_rad=mean(angles_rad) if angles_rad else None,
         rmse_mm=1e3 * rmse_m,
         rmse_percent=100 * rmse_m / length_m,
-        rmse_rad=mean(part.angle_rad**2 for part in errors) ** 0.5,
+        rmse_rad=mean(angle**2 for angle in angles_rad) ** 0.5 if angles_rad else None,
         nees=mean(part.nees for part in errors),
+        ideal_nees=float(np.mean([part.dof for part in errors])),
     )
 
 
@@ -127,9 +151,11 @@ def summarize(errors: Mapping[str, Errors], length_m: float) -> dict[str, Metric
 
 
 def headline(summary: Mapping[str, Metrics]) -> dict[str, float]:
-    """The figures that runs are compared by: `tip_mm`, `tip_rad`, `body_mm`, `body_rad` and `nees`."""
+    """The figures that runs are compared by: any of `tip_mm`, `tip_rad`, `body_mm`, `body_rad`, `nees`."""
     figures: dict[str, float] = {}
     for group in ("tip", "body"):
         if group in summary:
-            figures |= {f"{group}_mm": summary[group].mae_mm, f"{group}_rad": summary[group].mae_rad}
+            figures[f"{group}_mm"] = summary[group].mae_mm
+            if (mae_rad := summary[group].mae_rad) is not None:
+                figures[f"{group}_rad"] = mae_rad
     return figures | ({"nees": summary["all"].nees} if summary else {})

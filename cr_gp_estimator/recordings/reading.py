@@ -9,6 +9,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.recordings.paths import is_bag
 from cr_gp_estimator.recordings.recording import Recording
+from cr_gp_estimator.recordings.references import check_arclength, check_references, with_placed_references
 from cr_gp_estimator.recordings.streams import tidy
 from cr_gp_estimator.sensors import sensor_topic
 
@@ -21,20 +22,27 @@ def read_recording(
     remap: Mapping[str, str] | None = None,
     references: Mapping[str, float] | None = None,
 ) -> Recording:
-    """The enabled sensors' samples and the reference poses of a rosbag2 or a folder of CSV files.
+    """The enabled sensors' samples and the references of a rosbag2 or a folder of CSV files.
 
     `remap` takes a sensor's name, or its configured topic, to the topic or file that holds it;
     the key `__ns` gives a bag's namespace. `references` gives further topics or files of true
-    poses, each with its arclength.
+    poses or positions, each with its arclength.
     """
+    return with_placed_references(read_as_recorded(path, config, remap, references), config)
+
+
+def read_as_recorded(
+    path: str | Path,
+    config: Config,
+    remap: Mapping[str, str] | None = None,
+    references: Mapping[str, float] | None = None,
+) -> Recording:
+    """As `read_recording`, but references stay in their own frames, so a copy suits the same settings."""
     path = Path(path).expanduser()
     sources = sensor_sources(config, remap or {})
     for source, arclength_m in (references or {}).items():
-        if not 0 <= arclength_m <= config.robot.length_m:
-            raise InputError(
-                f"The reference '{source}' is at {arclength_m:g} m, off a robot of "
-                f"{config.robot.length_m:g} m. Give its arclength in metres from the base."
-            )
+        check_arclength(config, source, arclength_m)
+    check_references(config)
     if not config.enabled_sensors:
         raise InputError("The configuration has no enabled sensor to read. Add one, or switch one on.")
     if is_bag(path):

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
+import numpy as np
+
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.sensors.samples import Samples
 
@@ -19,11 +22,34 @@ _OVERHANG_S = 1.0
 
 @dataclass(frozen=True)
 class Reference:
-    """The true pose of one point of the backbone over time."""
+    """Where a marker that is fixed to the backbone truly was over time."""
 
     arclength_m: float
     stamps_s: Array  # [M], rising
-    base_T_body: Array  # [M, 4, 4]
+    base_T_marker: Array  # [M, 4, 4]; without an orientation, only the position means anything
+    body_T_marker: Array = field(default_factory=lambda: np.eye(4))  # its mount
+    has_orientation: bool = True
+
+    @property
+    def position_m(self) -> Array:
+        """[M, 3] of the marker, in the base frame."""
+        return self.base_T_marker[:, :3, 3]
+
+    @property
+    def values(self) -> Array:
+        """As a pose sensor in its place would read, [M, 7], or else a position sensor, [M, 3]."""
+        return se3.to_xyz_quat(self.base_T_marker) if self.has_orientation else self.position_m
+
+    @property
+    def base_T_body(self) -> Array:
+        """[M, 4, 4] of the backbone under the marker."""
+        if not self.has_orientation:
+            raise ValueError("A position alone does not give the backbone's pose.")
+        return self.base_T_marker @ se3.inverse(self.body_T_marker)
+
+    def select(self, which: slice | np.ndarray) -> Reference:
+        """Some of its times."""
+        return replace(self, stamps_s=self.stamps_s[which], base_T_marker=self.base_T_marker[which])
 
 
 @dataclass(frozen=True)

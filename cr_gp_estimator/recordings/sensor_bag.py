@@ -10,13 +10,14 @@ from typing import Any
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
 from cr_gp_estimator.recordings.recording import Recording, Reference, stamp_ns
-from cr_gp_estimator.sensors.fields import set_pose
+from cr_gp_estimator.recordings.references import recorded_frame
+from cr_gp_estimator.sensors.fields import set_pose, set_xyz
 
+_UNNAMED_FRAME = "world"
 _Timed = tuple[int, str, Any, bool]  # Stamp, topic, message, and whether it is latched.
 
 
@@ -30,11 +31,12 @@ def write_bag(
     """Write every sample at its own stamp. Returns how many were left out for lying before time 0."""
     total = sum(len(samples.stamps_s) for samples in recording.samples.values())
     total += sum(len(reference.stamps_s) for reference in recording.references.values())
-    base_frame, left_out = config.robot.base_frame_id, 0
+    left_out = 0
     with bag_writer(path, force) as bag:
         streams = [_sensor_messages(bag, recording, config, name) for name in recording.samples]
         for name, reference in recording.references.items():
-            streams.append(_reference_messages(bag, name, reference, recording.origin_ns, base_frame))
+            frame_id = recorded_frame(config, name) or _UNNAMED_FRAME
+            streams.append(_reference_messages(bag, name, reference, recording.origin_ns, frame_id))
         for count, (time_ns, topic, message, latched) in enumerate(heapq.merge(*streams, key=lambda m: m[0])):
             if time_ns < 0:
                 left_out += 1
@@ -50,7 +52,7 @@ def write_bag(
 def write_reference(
     bag: BagWriter, name: str, reference: Reference, origin_ns: int, base_frame: str = "base"
 ) -> None:
-    """Add `reference/<name>/pose` and its latched `reference/<name>/arclength` to an open bag."""
+    """Add `reference/<name>/pose`, or `point`, and the latched `arclength` beside it to an open bag."""
     for time_ns, topic, message, latched in _reference_messages(bag, name, reference, origin_ns, base_frame):
         bag.write(topic, time_ns, message, latched)
 
@@ -67,20 +69,21 @@ def _sensor_messages(bag: BagWriter, recording: Recording, config: Config, name:
 
 
 def _reference_messages(
-    bag: BagWriter, name: str, reference: Reference, origin_ns: int, base_frame: str
+    bag: BagWriter, name: str, reference: Reference, origin_ns: int, frame_id: str
 ) -> Iterator[_Timed]:
     # The name may be a file's, and a topic takes only words that do not start with a digit.
     topic = "reference/" + re.sub(r"^(?=\d)|\W+", "_", name, flags=re.ASCII)
     arclength = bag.new("std_msgs/msg/Float64")
     arclength.data = float(reference.arclength_m)
-    message = bag.new("geometry_msgs/msg/PoseStamped")
-    message.header.frame_id = base_frame
+    field, kind = ("pose", "PoseStamped") if reference.has_orientation else ("point", "PointStamped")
+    message, fill = bag.new(f"geometry_msgs/msg/{kind}"), set_pose if reference.has_orientation else set_xyz
+    message.header.frame_id = frame_id
     announced = False
-    for time_s, xyz_quat in zip(reference.stamps_s, se3.to_xyz_quat(reference.base_T_body), strict=True):
+    for time_s, value in zip(reference.stamps_s, reference.values, strict=True):
         time_ns = stamp_ns(origin_ns, time_s)
         if not announced and time_ns >= 0:
             announced = True
             yield time_ns, f"{topic}/arclength", arclength, True
         set_stamp(message.header, time_ns)
-        set_pose(message.pose, xyz_quat.tolist())
-        yield time_ns, f"{topic}/pose", message, False
+        fill(getattr(message, field), value.tolist())
+        yield time_ns, f"{topic}/{field}", message, False

@@ -32,7 +32,7 @@ class Stream:
 
 @dataclass
 class Streams:
-    """Everything found in a recording. A reference is an arclength and rows of `x, y, z, qx, qy, qz, qw`."""
+    """Everything found in a recording. A reference is an arclength and its poses, or its positions."""
 
     sensors: dict[str, Stream] = field(default_factory=dict)
     references: dict[str, tuple[float, Stream]] = field(default_factory=dict)
@@ -53,19 +53,25 @@ def tidy(found: Streams) -> Recording:
 
     references = {}
     for name, (arclength_m, stream) in found.references.items():
-        poses = _near(_sorted(stream, warnings), busiest, warnings)
-        poses = poses.rows(
-            np.linalg.norm(poses.values[:, 3:], axis=1) > 1e-6
-        )  # All zeros mark a hidden marker.
-        poses = poses.rows(np.unique(poses.stamps_ns, return_index=True)[1])
-        if _nonempty({name: poses}, warnings):
-            stamps_s = (poses.stamps_ns - origin_ns) / 1e9
-            references[name] = Reference(arclength_m, stamps_s, se3.from_xyz_quat(poses.values))
+        rows = _near(_sorted(stream, warnings), busiest, warnings)
+        if rows.values.shape[1] == 7:  # A quaternion of zeros marks a hidden marker.
+            rows = rows.rows(np.linalg.norm(rows.values[:, 3:], axis=1) > 1e-6)
+        rows = rows.rows(np.unique(rows.stamps_ns, return_index=True)[1])
+        if _nonempty({name: rows}, warnings):
+            references[name] = _reference(arclength_m, (rows.stamps_ns - origin_ns) / 1e9, rows.values)
     samples = {
         name: Samples((stream.stamps_ns - origin_ns) / 1e9, stream.values, stream.covariances)
         for name, stream in sensors.items()
     }
     return Recording(origin_ns, samples, references, warnings)
+
+
+def _reference(arclength_m: float, stamps_s: Array, values: Array) -> Reference:
+    if values.shape[1] == 7:
+        return Reference(arclength_m, stamps_s, se3.from_xyz_quat(values))
+    points = np.tile(np.eye(4), (len(values), 1, 1))
+    points[:, :3, 3] = values
+    return Reference(arclength_m, stamps_s, points, has_orientation=False)
 
 
 def _nonempty(streams: Mapping[str, Stream], warnings: list[str]) -> dict[str, Stream]:

@@ -23,6 +23,7 @@ class Pose(SensorModel):
         "geometry_msgs/msg/PoseStamped",
         "geometry_msgs/msg/PoseWithCovarianceStamped",
         "nav_msgs/msg/Odometry",
+        "geometry_msgs/msg/TransformStamped",
     )
     value_size = 7
     axes = ("x", "y", "z", "rx", "ry", "rz")
@@ -36,13 +37,19 @@ class Pose(SensorModel):
         self._has_position = self.measures(POSITION) == 3
 
     def decode(self, message: Any) -> tuple[Array, Array | None]:
+        if hasattr(message, "transform"):
+            translation, rotation = message.transform.translation, message.transform.rotation
+            return np.array([*xyz(translation), *xyz(rotation), rotation.w]), None
         pose, covariance = message.pose, None
         if hasattr(pose, "covariance"):
             pose, covariance = pose.pose, stated_covariance(pose.covariance, 6)
         return np.array([*xyz(pose.position), *xyz(pose.orientation), pose.orientation.w]), covariance
 
     def encode(self, message: Any, value: list[float], covariance: Array | None) -> None:
-        set_pose(beside_covariance(message.pose, "pose", covariance), value)
+        if hasattr(message, "transform"):
+            set_transform(message.transform, value)
+        else:
+            set_pose(beside_covariance(message.pose, "pose", covariance), value)
 
     def fault(self, value: Sequence[float]) -> str | None:
         return "bad_quaternion" if math.hypot(*value[3:]) < 1e-3 else None
@@ -82,10 +89,3 @@ class TfPose(Pose):
     message_types = ("geometry_msgs/msg/TransformStamped",)
     default_topic = "/tf"
     reads_tf = True
-
-    def decode(self, message: Any) -> tuple[Array, Array | None]:
-        transform = message.transform
-        return np.array([*xyz(transform.translation), *xyz(transform.rotation), transform.rotation.w]), None
-
-    def encode(self, message: Any, value: list[float], covariance: Array | None) -> None:
-        set_transform(message.transform, value)

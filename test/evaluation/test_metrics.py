@@ -1,7 +1,7 @@
 import json
 import subprocess
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config
-from cr_gp_estimator.evaluation.metrics import headline, reference_errors, summarize
+from cr_gp_estimator.evaluation.metrics import headline, marker_errors, reference_errors, summarize
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import Reference, read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
@@ -56,15 +56,41 @@ def test_planted_errors_give_their_metrics():
     )
     assert asdict(summary["tip"]) == pytest.approx(
         {"count": 23, "mae_mm": 5, "mae_percent": 0.25, "mae_rad": 0.04}
-        | {"rmse_mm": 5, "rmse_percent": 0.25, "rmse_rad": 0.04, "nees": 9 + 4 + 1}
+        | {"rmse_mm": 5, "rmse_percent": 0.25, "rmse_rad": 0.04, "nees": 9 + 4 + 1, "ideal_nees": 6}
     )
     assert asdict(summary["body"]) == pytest.approx(
         {"count": 25, "mae_mm": 4, "mae_percent": (0.2 + 0.7) / 2, "mae_rad": 0.015}
         | {"rmse_mm": 5, "rmse_percent": 0.25, "rmse_rad": 0.03 / 2**0.5, "nees": (10 + 49 / 16) / 2}
+        | {"ideal_nees": 6}
     )
     assert headline(summary) == pytest.approx(
         {"tip_mm": 5, "tip_rad": 0.04, "body_mm": 4, "body_rad": 0.015, "nees": (14 + 10 + 49 / 16) / 3}
     )
+
+
+def test_a_position_has_no_rotation_error_and_three_degrees_of_freedom():
+    point = replace(off_by(2.0, shift_m=(0.003, 0.004, 0), turn_rad=(0, 0, 1)), has_orientation=False)
+    summary = summary_of(point, off_by(1.0, turn_rad=(0.03, 0, 0)))
+    tip, both = summary["tip"], summary["all"]
+    assert (tip.mae_rad, tip.rmse_rad) == (None, None)
+    assert (tip.mae_mm, tip.nees, tip.ideal_nees) == pytest.approx((5, 13, 3))
+    assert (both.mae_rad, both.nees, both.ideal_nees) == pytest.approx((0.03, 11, 4.5))
+    assert "tip_rad" not in headline(summary)
+
+
+@pytest.mark.parametrize("has_orientation", [True, False])
+def test_a_mounted_marker_is_compared_with_the_same_point_of_the_estimate(has_orientation):
+    """Truth is drawn from the claimed covariance, so the NEES must average the degrees of freedom."""
+    count, body_T_marker = 4000, se3.exp(np.array([0.2, -0.1, 0.3, 0.5, 1.0, -2.0]))
+    times_s = np.linspace(0, 2, count)
+    estimated, draws = moving(times_s, 1.0), STD * np.random.default_rng(0).normal(size=(count, 6))
+    true = se3.from_rotation_position(
+        Rotation.from_rotvec(draws[:, 3:]).as_matrix() @ estimated[:, :3, :3],
+        estimated[:, :3, 3] + draws[:, :3],
+    )
+    reference = Reference(1.0, times_s, true @ body_T_marker, body_T_marker, has_orientation)
+    errors = marker_errors(reference, estimated, np.tile(np.diag(STD**2), (count, 1, 1)))
+    assert errors.nees.mean() == pytest.approx(6 if has_orientation else 3, rel=0.04)
 
 
 def test_a_reference_halfway_is_not_called_the_tip():

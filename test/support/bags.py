@@ -51,4 +51,4 @@ def assert_same_recording(actual, expected):
         found = actual.references[name]
         assert found.arclength_m == reference.arclength_m
         np.testing.assert_allclose(found.stamps_s + shift_s, reference.stamps_s, rtol=0, atol=1e-9)
-        np.testing.assert_allclose(found.base_T_body, reference.base_T_body, rtol=0, atol=1e-12)
+        np.testing.assert_allclose(found.values, reference.values, rtol=0, atol=1e-12)

@@ -70,8 +70,9 @@ function showTip() {
 
 function showAlong(quantity, label) {
   const [low, y, high] = data.along[quantity];
-  const [least, median, most] = [0, 1, 2].map((i) => data.references.map((reference) => reference[quantity][i]));
-  const x = data.references.map(({ s }) => s);
+  const scored = data.references.filter((reference) => reference[quantity]);
+  const [least, median, most] = [0, 1, 2].map((i) => scored.map((reference) => reference[quantity][i]));
+  const x = scored.map(({ s }) => s);
   const layers = [
     { kind: "band", colour: "estimate", x: data.along.s, low, high },
     { name: "expected (RMS)", kind: "line", colour: "estimate", x: data.along.s, y },
@@ -88,11 +89,10 @@ function showErrors() {
   const expected = { name: "expected at the tip", kind: "line", colour: "ink", x: data.tip.t, y: data.tip.expected, size: 1.1 };
   const shared = { height: 220, timeline, gaps, fitFrom };
   addChart(byId("error"), { label: "mm", layers: [...each("error"), expected], include: [0], ...shared });
-  const [low, high] = data.neesBounds.map(level);
-  const guides = [
-    { kind: "band", colour: "muted", x: data.span, low, high, alpha: 0.13 },
-    { kind: "line", colour: "muted", x: data.span, y: level(6), size: 1 },
-  ];
+  const guides = data.neesGuides.flatMap(({ ideal, bounds: [low, high] }) => [
+    { kind: "band", colour: "muted", x: data.span, low: level(low), high: level(high), alpha: 0.13 },
+    { kind: "line", colour: "muted", x: data.span, y: level(ideal), size: 1 },
+  ]);
   addChart(byId("nees"), { label: "NEES", layers: [...guides, ...each("nees")], log: true, ...shared });
 }
 

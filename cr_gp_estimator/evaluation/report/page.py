@@ -18,8 +18,8 @@ from cr_gp_estimator.sensors.quantities import QUANTITIES
 #: How every report begins, by which an earlier one is known and may be replaced.
 SIGNATURE = "<!DOCTYPE html>\n<!-- cr_gp_estimator report -->\n"
 
-# A mean NEES within a factor of 1.5 of 6 means error bars within about a fifth of their right size.
-_FAIR_NEES = (4.0, 9.0)
+# A mean NEES within a factor of 1.5 of the ideal means error bars within about a fifth of their right size.
+_FAIR_FACTOR = 1.5
 
 
 def render(evaluation: Evaluation, title: str, facts: Sequence[str], warnings: Sequence[str]) -> str:
@@ -67,14 +67,19 @@ def _table(rows: listings.Rows) -> str:
 def _tiles(evaluation: Evaluation) -> list[tuple[str, str, str]]:
     summary, expected = evaluation.summary, evaluation.figures()["expected_error"]
     tiles = [
-        (f"{group.capitalize()} error", f"{part.mae_mm:.2f} mm", f"{part.mae_rad:.3f} rad; mean")
+        (
+            f"{group.capitalize()} error",
+            f"{part.mae_mm:.2f} mm",
+            "mean" if part.mae_rad is None else f"{part.mae_rad:.3f} rad; mean",
+        )
         for group, part in summary.items()
         if group != "all"
     ]
     if summary:
-        nees, (low, high) = summary["all"].nees, _FAIR_NEES
+        nees, ideal = summary["all"].nees, summary["all"].ideal_nees
+        low, high = ideal / _FAIR_FACTOR, ideal * _FAIR_FACTOR
         verdict = "too cautious" if nees < low else "overconfident" if nees > high else "about right"
-        tiles.append(("NEES", f"{nees:.2f}", f"ideal 6: {verdict}"))
+        tiles.append(("NEES", f"{nees:.2f}", f"ideal {ideal:.2g}: {verdict}"))
     note = f"{expected['median_rad']:.3f} rad; median"
     tiles.append(("Expected tip error", f"{expected['median_mm']:.2f} mm", note))
     sensors = evaluation.sensors.values()

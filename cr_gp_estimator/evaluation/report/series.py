@@ -33,7 +33,10 @@ def report_data(evaluation: Evaluation) -> dict[str, Any]:
         "tip": _tip(evaluation),
         "along": _along(evaluation),
         "references": [{"name": name, **_reference(errors)} for name, errors in evaluation.errors.items()],
-        "neesBounds": chi2.ppf([0.025, 0.975], 6).tolist(),
+        "neesGuides": [
+            {"ideal": dof, "bounds": chi2.ppf([0.025, 0.975], dof).tolist()}
+            for dof in sorted({errors.dof for errors in evaluation.errors.values()})
+        ],
         "sensors": sensors,
     }
 
@@ -63,7 +66,7 @@ def _scene(evaluation: Evaluation) -> dict[str, Any]:
     markers = []
     for name in evaluation.errors:
         reference = evaluation.recording.references[name]
-        stamps_s, positions_mm = reference.stamps_s, 1e3 * reference.base_T_body[:, :3, 3]
+        stamps_s, positions_mm = reference.stamps_s, 1e3 * reference.position_m
         track = _rounded(np.column_stack([np.interp(times_s, stamps_s, axis) for axis in positions_mm.T]))
         closest_s = stamps_s[nearest(stamps_s, times_s)] if len(stamps_s) > 1 else stamps_s
         fresh = np.abs(closest_s - times_s) < _MARKER_FRESH_S
@@ -84,8 +87,11 @@ def _tip(evaluation: Evaluation) -> dict[str, Any]:
     expected_m = evaluation.expected_error[0][:, -1]
     rows, position_m = peaks(expected_m, MAX_POINTS), table.base_T_body[:, -1, :3, 3]
 
-    def points(name: str, kind: str, times_s: Array, at_m: Array, offset_m: Array) -> dict[str, Any]:
-        shown = peaks(np.linalg.norm(offset_m, axis=1), MAX_POINTS)
+    def estimated_m(times_s: Array) -> Array:
+        return np.column_stack([np.interp(times_s, table.times_s, axis) for axis in position_m.T])
+
+    def points(name: str, kind: str, times_s: Array, offset_m: Array) -> dict[str, Any]:
+        shown, at_m = peaks(np.linalg.norm(offset_m, axis=1), MAX_POINTS), estimated_m(times_s) + offset_m
         values = {"position": _rounded(1e3 * at_m[shown].T), "offset": _rounded(1e3 * offset_m[shown].T)}
         return {"name": name, "kind": kind, "t": _rounded(times_s[shown], 4), **values}
 
@@ -95,17 +101,11 @@ def _tip(evaluation: Evaluation) -> dict[str, Any]:
         # A sensor mounted off the backbone is somewhere else, and would look like an error.
         at_tip = abs(sensor.arclength_m - tip_m) < SAME_PLACE_M and np.abs(sensor.mount[:3]).max() < 1e-3
         if at_tip and part is not None and part.position_m is not None:
-            estimated_m = np.column_stack(
-                [np.interp(part.times_s, table.times_s, axis) for axis in position_m.T]
-            )
-            others.append(
-                points(name, "sensor", part.times_s, part.position_m, part.position_m - estimated_m)
-            )
+            others.append(points(name, "sensor", part.times_s, part.position_m - estimated_m(part.times_s)))
     for name, errors in evaluation.errors.items():
         if abs(errors.arclength_m - tip_m) < SAME_PLACE_M:
-            reference = evaluation.recording.references[name]
-            true_m = reference.base_T_body[reference.stamps_s.searchsorted(errors.times_s), :3, 3]
-            others.append(points(name, "reference", errors.times_s, true_m, errors.error[:, :3]))
+            # Drawn at its error from the tip, so that a mount does not look like one.
+            others.append(points(name, "reference", errors.times_s, errors.error[:, :3]))
     std_m = np.sqrt(table.pose_covariance[rows, -1].diagonal(axis1=1, axis2=2)[:, :3])
     return {
         "t": _rounded(table.times_s[rows], 4),
@@ -139,7 +139,7 @@ def _reference(errors: Errors) -> dict[str, Any]:
         "nees": _rounded(nees[shown], 3),
         "error": _rounded(1e3 * errors.distance_m[shown]),
         "distance": _percentiles(1e3 * errors.distance_m),
-        "angle": _percentiles(errors.angle_rad),
+        "angle": _percentiles(errors.angle_rad) if errors.has_orientation else None,
     }
 
 

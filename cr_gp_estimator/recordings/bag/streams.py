@@ -1,8 +1,7 @@
-"""A bag's sensor messages and reference poses, decoded into arrays in one pass."""
+"""A bag's sensor messages and references, decoded into arrays in one pass."""
 
 from __future__ import annotations
 
-import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -13,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.configuration.sensors import Sensor
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.messages.sensors import TF_TYPE
 from cr_gp_estimator.recordings.bag.reader import Bag
-from cr_gp_estimator.recordings.bag.topics import reference_topics, required_topic, sensor_topics
+from cr_gp_estimator.recordings.bag.reference_topics import marked_topics
+from cr_gp_estimator.recordings.bag.topics import sensor_topics
 from cr_gp_estimator.recordings.bag.transform_tree import TransformTree
+from cr_gp_estimator.recordings.references import recorded_frame
 from cr_gp_estimator.recordings.streams import Stream, Streams
 from cr_gp_estimator.sensors import SensorModel, sensor_model
-from cr_gp_estimator.sensors.pose import Pose
 
 MAX_MESSAGES = 20_000_000
 
@@ -42,16 +41,23 @@ def read_bag(
     handlers: dict[str, list[_Handler]] = defaultdict(list)
     with Bag(path) as bag:
         topics = sensor_topics(bag, config, sources, namespace, found.warnings)
-        tf_sensors = [name for name in topics if config.sensors[name].type == "tf"]
-        tree = _follow_tf(bag, {topics[name] for name in tf_sensors}, handlers)
+        models = {name: sensor_model(config, name) for name in topics}
         sensors = {
-            name: _Collector(topic, sensor_model(config, name), config.accepted_frames(name))
+            name: _Collector(topic, models[name], config.accepted_frames(name))
             for name, topic in topics.items()
-            if name not in tf_sensors
+            if not models[name].reads_tf
         }
-        truths, arclengths_m = _follow_references(bag, references, namespace, handlers)
+        marked = marked_topics(bag, config, references, namespace, found.warnings)
+        truths = {
+            name: _Collector(marker.topic, marker.model) for name, marker in marked.items() if marker.model
+        }
+        tf_topics = {topic for name, topic in topics.items() if name not in sensors}
+        tree = _follow_tf(bag, tf_topics | {m.topic for m in marked.values() if not m.model}, handlers)
         for collector in (*sensors.values(), *truths.values()):
             handlers[collector.topic].append(collector.add)
+        for marker in marked.values():
+            if marker.arclength_topic:
+                handlers[marker.arclength_topic].append(marker.note_arclength)
         _dispatch(bag, handlers, found.warnings)
         found.warnings[:0] = bag.warnings
 
@@ -60,15 +66,24 @@ def read_bag(
             found.sensors[name] = sensors[name].stream(found.warnings)
         else:
             child = config.sensors[name].child_frame_id
-            stamps_ns, poses = tree.lookup(config.expected_frame(name), child)
-            found.sensors[name] = Stream(f"'{child}' on {topic}", stamps_ns, se3.to_xyz_quat(poses))
-    for name, truth in truths.items():
-        if np.isfinite(arclengths_m.get(name, np.nan)):
-            found.references[name] = (arclengths_m[name], truth.stream(found.warnings))
-        else:
-            hint = f"Give it with --reference {truth.topic}=METRES."
-            found.warnings.append(f"{truth.topic} was skipped, as its arclength is not in the bag. {hint}")
+            found.sensors[name] = _looked_up(tree, topic, config.expected_frame(name), child)
+    for name, marker in marked.items():
+        try:
+            arclength_m = marker.known_arclength_m()
+            if name in truths:
+                stream = truths[name].stream(found.warnings)
+            else:
+                child = config.references[name].child_frame_id
+                stream = _looked_up(tree, marker.topic, recorded_frame(config, name), child)
+            found.references[name] = (arclength_m, stream)
+        except InputError as error:  # An estimate does not need it.
+            found.warnings.append(f"{error} This reference was skipped.")
     return found
+
+
+def _looked_up(tree: TransformTree, topic: str, parent: str, child: str) -> Stream:
+    stamps_ns, poses = tree.lookup(parent, child)
+    return Stream(f"'{child}' on {topic}", stamps_ns, se3.to_xyz_quat(poses))
 
 
 class _Collector:
@@ -131,28 +146,6 @@ def _follow_tf(bag: Bag, topics: set[str], handlers: dict[str, list[_Handler]]) 
         if topics and bag.topics[topic].type == TF_TYPE:
             handlers[topic].append(partial(add, True))
     return tree
-
-
-def _follow_references(
-    bag: Bag, given: Mapping[str, float], namespace: str | None, handlers: dict[str, list[_Handler]]
-) -> tuple[dict[str, _Collector], dict[str, float]]:
-    """A collector for each reference, and their arclengths, which the pass over the bag completes."""
-    model = Pose(Sensor(type="pose", arclength_m=0.0, noise_std=(1.0,)))
-    names = {topic: name for name, topic in reference_topics(bag, namespace, model.message_types).items()}
-    arclengths_m: dict[str, float] = {}
-    for wanted, arclength_m in given.items():
-        topic = required_topic(bag, wanted, namespace, model.message_types)
-        name = names.setdefault(topic, re.sub(r"\W", "_", topic.removesuffix("/pose").strip("/")))
-        arclengths_m[name] = arclength_m
-
-    def note(name: str, message: Any, _: int) -> None:
-        arclengths_m.setdefault(name, message.data)
-
-    for topic, name in names.items():
-        beside = topic.removesuffix("pose") + "arclength"
-        if beside in bag.topics and bag.topics[beside].type == "std_msgs/msg/Float64":
-            handlers[beside].append(partial(note, name))
-    return {name: _Collector(topic, model) for topic, name in sorted(names.items())}, arclengths_m
 
 
 def _dispatch(bag: Bag, handlers: Mapping[str, list[_Handler]], warnings: list[str]) -> None:

@@ -11,7 +11,7 @@ from cr_gp_estimator.messages.sensors import TF_TYPE
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
-_REFERENCE = re.compile(r"(.*)/reference/(\w+)/pose")
+_REFERENCE = re.compile(r"(.*)/reference/(\w+)/(?:pose|point)")
 
 
 def sensor_topics(
@@ -19,8 +19,9 @@ def sensor_topics(
 ) -> dict[str, str]:
     """The topic of each enabled sensor that the bag has."""
     topics, missing = {}, []
-    for name, sensor in config.enabled_sensors.items():
-        types = (TF_TYPE,) if sensor.type == "tf" else sensor_model(config, name).message_types
+    for name in config.enabled_sensors:
+        model = sensor_model(config, name)
+        types = (TF_TYPE,) if model.reads_tf else model.message_types
         if name in sources:
             topics[name] = required_topic(bag, sources[name], namespace, types)
         elif topic := _find(bag, sensor_topic(config, name), namespace):
@@ -50,7 +51,7 @@ def required_topic(bag: Bag, wanted: str, namespace: str | None, types: Collecti
 
 
 def reference_topics(bag: Bag, namespace: str | None, types: Collection[str]) -> dict[str, str]:
-    """Each `reference/<name>/pose`, by name. Of two namespaces with one name, the outer is taken."""
+    """Each `reference/<name>/pose` or `point`, by name. Of two namespaces, the outer is taken."""
     matches = [
         match
         for topic, about in bag.topics.items()

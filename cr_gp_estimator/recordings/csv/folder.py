@@ -10,7 +10,6 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.csv.cells import format_stamp
 from cr_gp_estimator.recordings.csv.columns import POSE, arclength_of, column_names, covariances_of, values_of
@@ -18,6 +17,7 @@ from cr_gp_estimator.recordings.csv.table import read_table
 from cr_gp_estimator.recordings.outputs import new_folder
 from cr_gp_estimator.recordings.paths import table_files
 from cr_gp_estimator.recordings.recording import Recording, stamp_ns
+from cr_gp_estimator.recordings.references import marker_of
 from cr_gp_estimator.recordings.streams import Stream, Streams
 from cr_gp_estimator.sensors import sensor_model
 
@@ -32,6 +32,8 @@ def read_folder(
     found = Streams()
     files = table_files(folder)
     listing = f"It has: {', '.join(file.name for file in files)}."
+    named = {name: s.source.file for name, s in config.enabled_sensors.items() if s.source and s.source.file}
+    sources = {**named, **sources}
     sensor_files = {name: _find(folder, files, sources.get(name, name)) for name in config.sensors}
     given = {source: _find(folder, files, source) for source in references}
     for source in (*sources.values(), *references):
@@ -52,15 +54,22 @@ def read_folder(
         if file := sensor_files[name]:
             found.sensors[name] = _read_sensor(file, config, name, found.warnings)
 
+    markers = {file: _reference_name(file) for file in files if _REFERENCE_NAME.match(file.name)}
+    markers = {file: name for file, name in markers.items() if file not in sensor_files.values()}
+    for name, marker in config.references.items():
+        wanted = marker.source.file if marker.source and marker.source.file else name
+        if file := _find(folder, files, wanted) or _find(folder, files, _REFERENCE_PREFIX + name):
+            markers[file] = name
+        else:
+            found.warnings.append(f"{folder} has no file '{wanted}' for the reference '{name}'. {listing}")
     for source, file in given.items():
         if file:
-            _read_reference(file, references[source], found)
-    for file in files:
-        if _REFERENCE_NAME.match(file.name) and file not in (*sensor_files.values(), *given.values()):
-            try:
-                _read_reference(file, None, found)
-            except InputError as error:  # An estimate does not need it.
-                found.warnings.append(f"{error} This reference was skipped.")
+            _read_reference(file, markers.pop(file, _reference_name(file)), references[source], found)
+    for file, name in markers.items():
+        try:
+            _read_reference(file, name, marker_of(config, name).arclength_m, found)
+        except InputError as error:  # An estimate does not need it.
+            found.warnings.append(f"{error} This reference was skipped.")
     return found
 
 
@@ -91,14 +100,14 @@ def write_folder(path: str | Path, recording: Recording, config: Config, force: 
                 if _REFERENCE_NAME.match(name) and name not in config.sensors
                 else _REFERENCE_PREFIX + name
             )
-            poses = se3.to_xyz_quat(reference.base_T_body)
+            values = reference.values
             _write(
                 folder / f"{stem}.csv",
                 recording.origin_ns,
                 reference.stamps_s,
                 reference.arclength_m,
-                POSE,
-                poses,
+                POSE[: values.shape[1]],
+                values,
             )
 
 
@@ -140,7 +149,11 @@ def _read_sensor(file: Path, config: Config, name: str, warnings: list[str]) -> 
     return Stream(str(file), table.stamps_ns, values_of(table, sensor.type, size), covariances_of(table))
 
 
-def _read_reference(file: Path, arclength_m: float | None, found: Streams) -> None:
+def _reference_name(file: Path) -> str:
+    return file.stem.removeprefix(_REFERENCE_PREFIX)
+
+
+def _read_reference(file: Path, name: str, arclength_m: float | None, found: Streams) -> None:
     table = read_table(file)
     found.warnings += table.warnings
     arclength_m = arclength_of(table) if arclength_m is None else arclength_m
@@ -148,5 +161,10 @@ def _read_reference(file: Path, arclength_m: float | None, found: Streams) -> No
         raise InputError(
             f"{file} gives no arclength. Add a column 's', or pass --reference {file.name}=METRES."
         )
-    stream = Stream(str(file), table.stamps_ns, values_of(table, "pose", len(POSE)))
-    found.references[file.stem.removeprefix(_REFERENCE_PREFIX)] = (arclength_m, stream)
+    try:
+        values = values_of(table, "pose", len(POSE))
+    except InputError:
+        if len(table.columns) > 4:
+            raise
+        values = values_of(table, "position", 3)
+    found.references[name] = (arclength_m, Stream(str(file), table.stamps_ns, values))

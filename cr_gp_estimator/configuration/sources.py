@@ -1,0 +1,37 @@
+"""Where a recording holds a sensor's or a reference's data, and what a reference marks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cr_gp_estimator.configuration.setting import FRAME_NAME, TOPIC_NAME, Floats, pose, setting
+
+
+@dataclass(frozen=True)
+class Source:
+    """For recordings that are tables. Whatever is left out is taken from the file."""
+
+    file: str = setting("Its file in the recording's folder; `<name>.csv` by default.", "")
+
+
+@dataclass(frozen=True)
+class ReferenceMarker:
+    """Ground truth for scoring and calibration. It never reaches the estimator."""
+
+    arclength_m: float | None = setting(
+        "Where it sits; by default, where the recording says.", None, at_least=0.0
+    )
+    mount: Floats = pose("Its pose in the backbone's frame at its arclength.")
+    use_orientation: bool = setting("Whether its orientation counts, if the recording has one.", True)
+    tracker: str = setting("The tracker whose frame it is recorded in; the base frame if empty.", "")
+    base_reference: str = setting(
+        "Another reference, on the base and recorded in the same frame, in place of `tracker`.", ""
+    )
+    time_offset_s: float = setting("Added to its stamps; minus its latency.", 0.0, at_least=-1.0, at_most=1.0)
+    topic: str = setting("Its topic in a bag; `reference/<name>/pose` by default.", "", **TOPIC_NAME)
+    child_frame_id: str = setting(
+        "Its frame in a bag's TF, in place of a topic; looked up in its tracker's frame or the base's.",
+        "",
+        **FRAME_NAME,
+    )
+    source: Source | None = setting("Where a folder of tables holds it.", None)
