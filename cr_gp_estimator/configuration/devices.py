@@ -30,8 +30,14 @@ class TrackerDevice:
         921600,
         choices=(9600, 14400, 19200, 38400, 57600, 115200, 230400, 921600),
     )
-    handshake: bool = setting("Use hardware flow control.", False)
+    handshake: bool | None = setting("Use hardware flow control; by default, only at 921600 baud.", None)
     fast_mode: bool = setting("Track at 66 Hz in place of 40 Hz, with twice the noise.", False)
+    volume: str = setting(
+        "Measurement volume: `cube`, `dome`, or its number in `cr-gp check`; the tracker's own by default.",
+        "",
+        pattern="(cube|dome|[1-9]|1[0-5])?",
+        pattern_hint="cube, dome, or a volume's number as `cr-gp check` lists it",
+    )
 
 
 @dataclass(frozen=True)

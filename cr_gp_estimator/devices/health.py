@@ -21,6 +21,23 @@ def describe_open_failure(path: str, code: int | None, *, group: str, how_to_fin
     return f"{path} is not that kind of device{reason}. Correct the path: {how_to_find}."
 
 
+class RecentShare:
+    """The share of events that went badly, over the last five seconds or so. Safe to read from any thread."""
+
+    def __init__(self) -> None:
+        self._seconds: deque[tuple[int, int, int]] = deque(maxlen=6)
+
+    def count(self, now_s: float, bad: bool) -> None:
+        if self._seconds and (last := self._seconds[-1])[0] == int(now_s):
+            self._seconds[-1] = (last[0], last[1] + 1, last[2] + bad)
+        else:
+            self._seconds.append((int(now_s), 1, bad))
+
+    def share(self, now_s: float) -> float:
+        recent = [second for second in self._seconds.copy() if now_s - second[0] < 6]
+        return sum(bad for _, _, bad in recent) / max(sum(events for _, events, _ in recent), 1)
+
+
 class RateMeter:
     """Events a second, over the last two seconds or so."""
 

@@ -8,7 +8,8 @@ import pytest
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config, save_config, updated
-from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal

@@ -4,7 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.devices.aurora.protocol import encode_command
-from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora import text_reply
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.health import Level
@@ -29,7 +30,7 @@ def test_every_frame_is_published_once(fast_mode, period_s, firmware):
     assert health["aurora"].level == health["tip"].level == Level.OK
     assert health["tip"].values["rate_hz"] == pytest.approx(1 / period_s, abs=1)
     assert health["tip"].values["indicator"] == 0.05
-    assert encode_command("TSTOP") == rig.sent[-1]
+    assert rig.line.early_commands == 0
 
 
 def test_polls_follow_the_frames_closely():
@@ -39,42 +40,6 @@ def test_polls_follow_the_frames_closely():
     ages_s = np.subtract(rig.arrivals_s, [reading.xyz_quat[0] / SPEED_M_S for reading in rig.readings])
     assert ages_s[80:].max() < 0.005
     assert sum(command.startswith(b"BX") for command in rig.sent) < 1.3 * len(rig.of("tip", 2))
-
-
-@pytest.mark.parametrize("baud", [9600, 14400, 57600, 115200, 230400, 921600])
-def test_starts_from_a_tracker_left_tracking_at_any_rate(baud):
-    rig = AuroraRig()
-    for command in (b"INIT ", b"PHSR ", b"PINIT 0A", b"PENA 0AD", b"TSTART "):
-        rig.aurora.execute(command, 0.0)
-    rig.aurora.baud = baud
-    rig.line.write(b"BX:08", baud, 0.0)  # The last program died in the middle of a command.
-    assert rig.aurora.tracking
-    rig.run(4)
-    assert rig.arrivals_s[0] < 3
-    assert (rig.aurora.baud, rig.breaks) == (921600, 0)
-
-
-def test_a_break_revives_a_tracker_that_answers_at_no_rate():
-    rig = AuroraRig()
-    rig.aurora.baud = 1200
-    rig.run(4)
-    assert rig.breaks == 1
-    assert rig.readings
-
-
-def test_baud_falls_back_and_says_so():
-    rig = AuroraRig(baud=921600, firmware=8)
-    health = rig.run(3)
-    assert rig.aurora.baud == 115200
-    assert health["aurora"].level == Level.WARN
-    assert "921600 did not work" in health["aurora"].message
-
-
-def test_handshake_is_agreed_at_both_ends():
-    rig = AuroraRig(baud=230400, handshake=True)
-    rig.driver.open()
-    assert encode_command("COMM", "A0001") in rig.sent
-    assert rig.rtscts
 
 
 @pytest.mark.parametrize(("baud", "level"), [(921600, Level.OK), (115200, Level.WARN)])
@@ -262,10 +227,11 @@ def test_poses_return_soon_after_the_tracker_does(how, away_s):
     if how != "silent":
         rig.time.at(back_s, rig.plug)
     during = rig.health_at(back_s - 0.01)
-    after = rig.run(back_s + 6)
+    after = rig.run(back_s + 7.5)
     assert rig.first_arrival_after(back_s + 0.03) < back_s + 2.5
     assert np.abs(rig.stamp_errors_s(start_s=back_s + 4.5)).max() < 0.002
     assert after["aurora"].level == Level.OK
+    assert after["aurora"].values["baud"] == 921600
     if away_s > 2:
         assert during["aurora"].level == Level.ERROR
         assert ("absent" if how == "unplugged" else "is silent") in during["aurora"].message
@@ -290,19 +256,120 @@ def test_disconnected_field_generator():
     assert rig.of("tip", 6)
 
 
-def test_a_restart_of_twelve_seconds_is_waited_for():
-    rig = AuroraRig(faults=Faults(silent=True))
-    rig.set_at(13, rig.aurora.faults, silent=False)
-    rig.run(16)
-    assert (len(rig.opened_s), rig.breaks) == (1, 1)
-    assert rig.readings
+def reaching_out(**device):
+    """A tool 400 mm off the generator's axis: outside the cube, and inside the dome."""
+    rig = AuroraRig(tools=[EmulatedTool(0, [lambda _: (0.4, 0, -0.2, 0, 0, 0, 1)])], **device)
+    rig.aurora.enforces_volume = True
+    return rig
 
 
-def test_a_rate_that_the_cable_cannot_carry_is_given_up():
-    rig = AuroraRig(baud=921600)
-    write = rig.write
-    rig.write = lambda data: write(bytes(len(data)) if rig.baudrate == 921600 else data)
-    assert "tracking at 230400 baud" in rig.run(10)["aurora"].message
+@pytest.mark.parametrize(
+    ("volume", "selected"),
+    [("", "the tracker's default"), ("cube", "1 (cube)"), ("dome", "2 (dome)"), (2, "2 (dome)")],
+)
+def test_the_volume_can_be_chosen(volume, selected):
+    rig = reaching_out(volume=volume)
+    health = rig.run(1.5)
+    assert health["aurora"].values["volume"] == selected
+    assert bool(rig.readings) == ("dome" in selected)
+    assert ("choose a larger device.volume" in health["tip"].message) == ("dome" not in selected)
+
+
+def test_a_volume_that_the_tracker_lacks_is_answered_with_those_it_has():
+    message = reaching_out(volume=3).run(1.5)["aurora"].message
+    assert "has no volume '3'" in message
+    assert "1 (cube, 500 x 500 mm, from 50 to 550 mm away); 2 (dome," in message
+
+
+def test_hardware_alerts_are_named_until_they_clear():
+    rig = AuroraRig()
+    for time_s, box, bits in ((2, "FG-0", 2), (4, "SIU-1", 0x104), (6, "FG-0", 0), (6.1, "SIU-1", 0)):
+        rig.time.at(time_s, lambda box=box, bits=bits: rig.aurora.alerts.set(box, bits))
+    one, all_three = rig.health_at(2.1), rig.health_at(5)
+    after = rig.run(8)
+    assert one["aurora"].level == Level.ERROR
+    assert "hardware alert: defective coil in the field generator FG-0." in one["aurora"].message
+    assert all(words in all_three["aurora"].message for words in ("coil", "analogue module", "00000100"))
+    assert after["aurora"].level == Level.OK
+    assert not rig.aurora.alerts.unread
+    assert len(rig.of("tip", 1.5, 7.5)) >= 236
+
+
+def test_an_alert_that_old_firmware_cannot_name_is_reported_without_a_flood_of_questions():
+    rig = AuroraRig(firmware=8, baud=115200)
+    rig.time.at(2, lambda: rig.aurora.alerts.set("FG-0", 2))
+    assert "hardware alert: the firmware does not say which" in rig.run(5)["aurora"].message
+    assert sum(command.startswith(b"GET:Device") for command in rig.sent) == 3
+
+
+def test_a_refusal_names_the_command_and_the_alert_behind_it():
+    rig = AuroraRig()
+    rig.aurora.alerts.set("SCU-0", 8)
+    message = rig.run(2)["aurora"].message
+    assert "refused INIT (error 15," in message
+    assert "voltage fault in the control unit" in message
+
+
+def test_a_tool_that_fails_to_initialise_is_tried_again_and_then_named():
+    tools = [EmulatedTool(port, [moving()], failing_reads=n) for port, n in ((0, 2), (3, 99))]
+    rig = AuroraRig({"tip": {"port": 0}, "bad": {"port": 3}}, tools)
+    health = rig.run(8)
+    assert len(rig.of("tip", 1, 7)) == pytest.approx(240, abs=1)  # The good tool is not interrupted for it.
+    assert "port 3, channel 0 (PINIT gave error 1E, the tool's memory chip" in health["bad"].message
+
+
+def test_with_nothing_to_interrupt_a_refused_tool_is_tried_until_it_works():
+    rig = AuroraRig(tools=[EmulatedTool(0, [moving()], failing_reads=7)])
+    assert rig.run(12)["tip"].message == "tracking"
+
+
+@pytest.mark.parametrize(
+    ("command", "reply", "shown"),
+    [
+        (b"PHSR", text_reply("01XYZ"), "PHSR 01 with '01XYZ'"),
+        (b"BX", text_reply("OKAY"), "BX 0801 with 'OKAY'"),
+    ],
+)
+def test_an_intact_but_unexpected_reply_is_shown_and_no_cable_is_blamed(command, reply, shown):
+    rig = AuroraRig()
+    execute = rig.aurora.execute
+    rig.aurora.execute = lambda line, now_s: reply if line.startswith(command) else execute(line, now_s)
+    message = rig.run(2)["aurora"].message
+    assert f"answered {shown}" in message
+    assert "cable" not in message
+
+
+@pytest.mark.parametrize("counts_per_frame", [1, 2, 5, 10, 16, 80])
+@pytest.mark.parametrize("fast_mode", [False, True])
+def test_stamps_hold_whatever_the_step_of_the_frame_counter(counts_per_frame, fast_mode):
+    rig = AuroraRig(faults=Faults(0.02, jitter_s=0.002), firmware=12, fast_mode=fast_mode)
+    rig.aurora.counts_per_frame = counts_per_frame
+    values = rig.run(5)["aurora"].values
+    period_s = (0.015 if fast_mode else 0.025) / 1.02
+    assert np.abs(rig.stamp_errors_s()).max() < 0.01
+    assert np.abs(rig.stamp_errors_s(start_s=2.5)).max() < 0.002
+    assert measured_steps_s(rig.of("tip", 2.5)) == pytest.approx(period_s, abs=1e-5)
+    assert values["counts_per_s"] == pytest.approx(counts_per_frame / period_s, rel=0.003)
+
+
+def test_poses_wait_with_a_warning_while_a_counter_that_changed_its_step_is_measured():
+    rig = AuroraRig()
+    rig.set_at(3, rig.aurora, counts_per_frame=1)
+    during = rig.health_at(3.3)
+    assert rig.run(6)["aurora"].level == Level.OK
+    assert "frame counter runs at an unexpected rate" in during["aurora"].message
+    assert np.abs(rig.stamp_errors_s()).max() < 0.01
+    assert len(rig.of("tip", 4, 5)) == pytest.approx(40, abs=1)
+
+
+@pytest.mark.parametrize("firmware", [12, 15])
+def test_ports_count_from_zero_on_older_units_too(firmware, tmp_path):
+    (tmp_path / "coil.rom").write_bytes(b"coil")
+    tools = [EmulatedTool(0, [moving(0)]), EmulatedTool(1, [moving(1)], rom=b"coil")]
+    sensors = {"base": {"port": 0}, "tip": {"port": 1, "rom": str(tmp_path / "coil.rom")}}
+    rig = AuroraRig(sensors, tools, firmware=firmware)
+    rig.run(1.5)
+    assert (tool_of(rig, "base"), tool_of(rig, "tip")) == ({0}, {1})
 
 
 def test_frozen_frames_are_noticed():

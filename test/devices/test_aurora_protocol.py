@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator.devices.aurora import protocol
-from cr_gp_estimator.devices.aurora.protocol import CorruptReply, Location, Refusal
+from cr_gp_estimator.devices.aurora.protocol import CorruptReply, Location, Refusal, UnexpectedReply
 from cr_gp_estimator.devices.emulators.aurora import checksum, text_reply
 
 
@@ -87,6 +87,21 @@ def test_an_error_in_place_of_a_binary_reply_is_explained():
         protocol.parse_bx(text_reply("ERROR0C"))
 
 
+@pytest.mark.parametrize("separator", ["\n", ""])
+def test_volumes_of_both_field_generators(separator):
+    def volume(shape, *sizes_mm):
+        return shape + "".join(f"{100 * mm:+07d}" for mm in (*sizes_mm, 0, 0, 0, 0)) + "11" + separator
+
+    text = "3" + volume("9", -250, 250, -250, 250, -550, -50) + volume("A", 50, 480, 50, 660, 0, 0)
+    assert list(map(str, protocol.parse_volumes(text + volume("A", 120, 210, 120, 600, 300, 600)))) == [
+        "1 (cube, 500 x 500 mm, from 50 to 550 mm away)",
+        "2 (dome, 960 x 960 mm, from 50 to 660 mm away)",
+        "3 (dome, 420 x 600 mm, from 120 to 600 mm away)",
+    ]
+    with pytest.raises(UnexpectedReply):
+        protocol.parse_volumes(text)
+
+
 def test_tool_information():
     assert protocol.parse_configuration("060200010300" + "00010301") == (6, Location(1, 3, 0))
     assert protocol.parse_old_location("A4-12345" + "00" + "0201") == Location(0, 2, 1)
@@ -98,10 +113,15 @@ def test_tool_information():
 @given(st.binary(max_size=120))
 def test_arbitrary_bytes_raise_only_protocol_errors(data):
     for reply in (data, framed(data), framed(b"\x01\x0a\x01" + data)):
-        with contextlib.suppress(CorruptReply, Refusal):
+        with contextlib.suppress(CorruptReply, Refusal, UnexpectedReply):
             protocol.parse_bx(reply)
-    for parse in (protocol.parse_handles, protocol.parse_configuration, protocol.parse_old_location):
-        with contextlib.suppress(CorruptReply):
+    for parse in (
+        protocol.parse_handles,
+        protocol.parse_configuration,
+        protocol.parse_old_location,
+        protocol.parse_volumes,
+    ):
+        with contextlib.suppress(UnexpectedReply):
             parse(data.decode("ascii", "ignore"))
 
 

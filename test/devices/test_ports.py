@@ -2,6 +2,10 @@
 
 import errno
 import os
+import select
+import subprocess
+import sys
+import termios
 import threading
 import time
 from contextlib import ExitStack
@@ -11,9 +15,10 @@ import serial
 import smbus2.smbus2
 
 from cr_gp_estimator.configuration.devices import SensorDevice
-from cr_gp_estimator.devices.aurora import link
+from cr_gp_estimator.devices.aurora import connection
 from cr_gp_estimator.devices.aurora.driver import AuroraDriver
-from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
@@ -21,6 +26,7 @@ from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
 from cr_gp_estimator.devices.gyro.bus import open_registers
 from cr_gp_estimator.devices.gyro.driver import GyroDriver
 from cr_gp_estimator.devices.health import DeviceError
+from cr_gp_estimator.devices.serial_port import open_serial
 from cr_gp_estimator.devices.supervisor import Supervisor
 from cr_gp_estimator.devices.timebase import Timebase
 from cr_gp_estimator.errors import InputError
@@ -115,6 +121,7 @@ def test_ndicapi_reads_the_same_poses_as_the_driver(aurora, terminal):
         while len(frames) < 3:
             command("BX:0801")
             frames.add(ndi.ndiGetBXFrame(device, bytes(enabled[:1])))
+        assert "is busy" in failure(aurora_driver(terminal.path))
         theirs = [ndi.ndiGetBXTransform(device, bytes([handle])) for handle in enabled]
     finally:
         ndi.ndiClose(device)
@@ -150,7 +157,7 @@ def test_unplug_replug_and_stop(kind, aurora, terminal, bus, cleanup):
     driver.timebase.stop()
     wait_until(lambda: not thread.is_alive())
     if kind == "aurora":
-        wait_until(lambda: not aurora.tracking)
+        wait_until(lambda: (aurora.tracking, aurora.baud) == (False, 9600))
 
 
 @pytest.mark.parametrize("make", [aurora_driver, gyro_driver])
@@ -170,12 +177,53 @@ def test_absent_forbidden_and_wrong_paths(make, tmp_path, monkeypatch):
     assert "is forbidden to this user. Run `sudo usermod -aG" in failure(make(path))
 
 
-def test_busy_and_silent_serial_port(aurora, terminal, monkeypatch):
-    with serial.Serial(str(terminal.path), exclusive=True):
-        assert "is busy" in failure(aurora_driver(terminal.path))
+HOLDER = """
+import fcntl, sys
+port = open(sys.argv[1], "r+b", buffering=0)
+getattr(fcntl, sys.argv[2])(port, fcntl.LOCK_EX | fcntl.LOCK_NB)
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+def hold(path, lock):
+    """Another program that locks the port: ndicapi does as `lockf`, and pyserial as `flock`."""
+    pipe = subprocess.PIPE
+    return subprocess.Popen([sys.executable, "-c", HOLDER, path, lock], stdin=pipe, stdout=pipe, stderr=pipe)
+
+
+@pytest.mark.parametrize("lock", ["lockf", "flock"])
+def test_a_port_that_another_program_has_locked_is_left_untouched(lock, tmp_path, cleanup):
+    device_end, host_end = os.openpty()
+    cleanup(os.close, device_end)
+    cleanup(os.close, host_end)
+    path = os.ttyname(host_end)
+    with serial.Serial(path, 115200, timeout=10) as port, hold(path, lock) as holder:
+        assert holder.stdout.readline() == b"\n"
+        os.write(device_end, b"a reply")
+        settings = termios.tcgetattr(host_end)
+        assert "is busy" in failure(aurora_driver(path))
+        assert termios.tcgetattr(host_end) == settings
+        assert port.read(7) == b"a reply"
+        assert select.select([device_end], [], [], 0)[0] == []
+
+
+@pytest.mark.parametrize("lock", ["lockf", "flock"])
+def test_other_programs_are_locked_out_until_the_port_is_closed(lock, terminal):
+    port = open_serial(str(terminal.path), 9600)
+    assert "is busy" in failure(aurora_driver(terminal.path))  # Nor does a second attempt drop the locks.
+    with hold(terminal.path, lock) as holder:
+        assert b"BlockingIOError" in holder.communicate()[1]
+    port.close()
+    with hold(terminal.path, lock) as holder:
+        assert holder.communicate() == (b"\n", b"")
+
+
+def test_silent_serial_port(aurora, terminal, monkeypatch):
     aurora.faults.silent = True
     time.sleep(0.3)
-    monkeypatch.setattr(link, "RESET_TIMEOUT_S", 0.1)
+    monkeypatch.setattr(connection, "LISTEN_S", 0.1)
+    monkeypatch.setattr(connection, "RESET_TIMEOUT_S", 0.1)
     assert "is silent. Check that the Aurora's control unit is switched on" in failure(
         aurora_driver(terminal.path)
     )

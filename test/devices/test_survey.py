@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.survey import survey
 from cr_gp_estimator.geometry import se3

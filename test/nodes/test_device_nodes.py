@@ -12,7 +12,8 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from cr_gp_estimator.configuration import save_config, updated
-from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal

@@ -9,12 +9,13 @@ import numpy as np
 from cr_gp_estimator.configuration import from_parameters
 from cr_gp_estimator.configuration.devices import SensorDevice
 from cr_gp_estimator.devices.aurora.driver import AuroraDriver
-from cr_gp_estimator.devices.aurora.link import READ_SLICE_S
-from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.line import SerialLine
 from cr_gp_estimator.devices.gyro.driver import GyroDriver
 from cr_gp_estimator.devices.health import DeviceError
+from cr_gp_estimator.devices.serial_port import READ_SLICE_S
 from cr_gp_estimator.devices.supervisor import Supervisor
 from cr_gp_estimator.devices.timebase import Stopped, Timebase
 
@@ -146,13 +147,18 @@ class AuroraRig(Rig):
         self.line = SerialLine(self.aurora, seed)
         self.config = device_config({"tip": {"port": 0}} if sensors is None else sensors, **tracker_device)
         self.baudrate, self.rtscts = 9600, False
+        self.passes_breaks = True
         self.breaks = 0
         self.sent = []
         self._buffer = b""
         self.supervise(self.make_driver())
 
+    def _opening(self):
+        self.baudrate, self.rtscts = 9600, False
+        return super()._opening()
+
     def make_driver(self, **options):
-        return AuroraDriver(self.config, "aurora", self.time, open_port=lambda _: self._opening(), **options)
+        return AuroraDriver(self.config, "aurora", self.time, open_port=lambda *_: self._opening(), **options)
 
     def plug(self):
         self.plugged = True
@@ -185,7 +191,8 @@ class AuroraRig(Rig):
     def send_break(self):
         self.breaks += 1
         self.time.advance(0.25)
-        self.line.restart(self.time.now())
+        if self.passes_breaks:
+            self.line.restart(self.time.now())
 
 
 def constant(*rate_rad_s):

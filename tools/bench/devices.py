@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))  # For the tests' rigs.
 
-from cr_gp_estimator.devices.emulators.aurora import EmulatedTool
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.faults import Faults
 from support.devices import AuroraRig, moving, numbered_gyro
 

@@ -9,11 +9,12 @@ from cr_gp_estimator.devices.aurora.tools import Tool
 from cr_gp_estimator.devices.health import RateMeter
 from cr_gp_estimator.health import Health, Level
 
+_OUTSIDE = "move the sensor or the field generator, or choose a larger device.volume for the tracker"
 ADVICE = {
     "starting": (Level.WARN, "no frame yet"),
     "missing": (Level.WARN, "move the sensor into the volume, and metal and motors out of it"),
-    "out of volume": (Level.WARN, "move the sensor or the field generator"),
-    "partly out of volume": (Level.WARN, "move the sensor or the field generator"),
+    "out of volume": (Level.WARN, _OUTSIDE),
+    "partly out of volume": (Level.WARN, _OUTSIDE),
     "too close": (Level.WARN, "move the sensor away from the field generator"),
     "processing exception": (Level.WARN, "if it lasts, switch the control unit off and on"),
     "disabled": (Level.ERROR, "the tool was unplugged; plug it in again"),
@@ -62,7 +63,10 @@ class Channel:
                 if self._device.rom
                 else "If it has no memory chip, set device.rom to"
             )
-            return f"not initialised: the tracker refused the tool. {remedy} its .rom file"
+            return (
+                f"not initialised: the tracker refused the tool in {matches[0]}. "
+                f"Plug it in again to retry. {remedy} its .rom file"
+            )
         return ""
 
     def _roll_is_unsafe(self) -> bool:

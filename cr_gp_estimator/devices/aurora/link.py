@@ -1,211 +1,155 @@
-"""The serial conversation with an Aurora: one command at a time, from whatever state it was left in."""
+"""The serial conversation with an Aurora: one command at a time, each waited for as NDI's guide asks."""
 
-import termios
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-import serial
-
 from cr_gp_estimator.devices.aurora import protocol
-from cr_gp_estimator.devices.aurora.protocol import BAUD_CODES, RESET_BAUD, CorruptReply, Refusal
-from cr_gp_estimator.devices.health import DeviceError, describe_open_failure
+from cr_gp_estimator.devices.aurora.protocol import RESET_BAUD, CorruptReply, Refusal
+from cr_gp_estimator.devices.health import DeviceError
+from cr_gp_estimator.devices.serial_port import PORT_ERRORS, unplug_noticed
 from cr_gp_estimator.devices.timebase import Timebase
 
-READ_SLICE_S = 0.03  # The longest that a read blocks, and so delays a stop.
-PROBE_TIMEOUT_S = 0.12
-GAP_TIMEOUT_S = 0.25  # Between two bytes of one reply.
-REPLY_TIMEOUT_S = 1.0
-SLOW_REPLY_TIMEOUT_S = 10.0
-SLOW_COMMANDS = ("INIT", "PINIT", "TSTART")
-RESET_TIMEOUT_S = 12.0
+REPLY_TIMEOUT_S = 10.0  # The guide's limit for any command (p. 20).
+# The silence that ends a damaged reply. Poses cannot wait for much more than a USB bridge's 16 ms.
+TRACKING_GAP_S = 0.018
+SETUP_GAP_S = 0.25
+LONGEST_REPLY = 4096
 ATTEMPTS = 5
-GARBLED_COMMAND = 0x04
+GARBLED_COMMAND = (0x02, 0x03, 0x04)
 
 
 class NoReply(Exception):
     """Not one byte came back in time."""
 
 
-def open_serial(path: str) -> Any:
-    """Open the port for this process alone."""
-    try:
-        return serial.Serial(path, RESET_BAUD, timeout=READ_SLICE_S, write_timeout=1.0, exclusive=True)
-    except (OSError, termios.error) as error:
-        how_to_find = "`ls /dev/serial/by-id` lists the serial ports"
-        code = getattr(error, "errno", None)
-        raise DeviceError(
-            describe_open_failure(path, code, group="dialout", how_to_find=how_to_find)
-        ) from None
+class Unanswered(DeviceError):
+    """A command got no reply in all the time that it may take."""
+
+
+class NoisyLine(DeviceError):
+    """Replies keep arriving damaged."""
 
 
 class Link:
-    def __init__(self, path: str, timebase: Timebase, open_port: Callable[[str], Any] = open_serial) -> None:
-        self._path = path
-        self._timebase = timebase
+    def __init__(self, path: str, timebase: Timebase, open_port: Callable[[str, int], Any]) -> None:
+        self.path = path
+        self.timebase = timebase
         self._open_port = open_port
         self._port: Any = None
         self.baud = RESET_BAUD
         self.corrupt_replies = 0
+        self.last_command = ""
+        self.in_flight = False  # A reply is still to come.
+        self.answering = False  # The last wait for a reply did not time out.
+        self.interruptible = True
 
-    def open(self, baud: int, handshake: bool) -> None:
-        """Reset the tracker and agree on `baud`, or on the fastest rate below it that works."""
-        self._port = self._open_port(self._path)
-        with suppress(AttributeError, OSError, ValueError):
-            self._port.set_low_latency_mode(True)  # Otherwise an FTDI bridge holds bytes back for 16 ms.
-        self._reset(baud)
-        usable = [rate for rate in BAUD_CODES if rate <= baud and rate != 19200]  # NDI's USB bridge lacks it.
-        for rate in sorted({baud, *usable}, reverse=True):
-            if self._change_baud(rate, handshake):
-                return
-        raise DeviceError(f"{self._path} accepts no baud rate. Check the cable, or set handshake: false.")
+    def open(self) -> None:
+        self._port = self._open_port(self.path, RESET_BAUD)
+        self.baud, self.in_flight, self.answering, self.interruptible = RESET_BAUD, False, False, True
 
     def close(self) -> None:
         if self._port is not None:
-            with suppress(OSError, ValueError, termios.error):
+            with suppress(ValueError, *PORT_ERRORS):
                 self._port.rtscts = False  # Closing would wait for a dead tracker to accept the last bytes.
-            with suppress(OSError, termios.error):
+            with suppress(*PORT_ERRORS):
                 self._port.close()
             self._port = None
 
-    def send(self, name: str, arguments: str = "") -> None:
-        with self._unplug_noticed():
-            self._port.reset_input_buffer()
-            self._port.write(protocol.encode_command(name, arguments))
-
-    def exchange(self, name: str, arguments: str, timeout_s: float) -> bytes:
-        """Send once and return the raw reply, however it is fragmented."""
-        self.send(name, arguments)
-        return self._receive(timeout_s)
-
-    def command(self, name: str, arguments: str = "", *, done_if: tuple[int, ...] = ()) -> str:
-        """Send until an intact reply comes. `done_if` lists the errors that a needless repeat earns."""
-        timeout_s = SLOW_REPLY_TIMEOUT_S if name in SLOW_COMMANDS else REPLY_TIMEOUT_S
-        for attempt in range(ATTEMPTS):
-            try:
-                return protocol.parse_text(self.exchange(name, arguments, timeout_s))
-            except NoReply:
-                if attempt:
-                    raise self.silence() from None
-            except CorruptReply:
-                self.discard_corrupt_reply()
-            except Refusal as refusal:
-                if refusal.code in done_if:
-                    return ""
-                if refusal.code != GARBLED_COMMAND:
-                    raise
-        raise self.noise()
-
-    def discard_corrupt_reply(self) -> None:
-        """Let the rest of it pass, or it would be taken for the start of the next."""
-        self.corrupt_replies += 1
-        self._drain()
-
-    def silence(self) -> DeviceError:
-        return DeviceError(
-            f"{self._path} is silent. Check that the Aurora's control unit is switched on, that its cable "
-            "is in, and that this is its port."
-        )
-
-    def noise(self) -> DeviceError:
-        return DeviceError(f"{self._path} gives corrupt replies. Check the cable, or lower baud.")
-
-    def _receive(self, timeout_s: float) -> bytes:
-        received = b""
-        deadline_s = self._timebase.now() + timeout_s
-        while (size := protocol.reply_size(received)) is None or len(received) < size:
-            if chunk := self._read():
-                received += chunk
-                deadline_s = self._timebase.now() + GAP_TIMEOUT_S
-                if len(received) > 4096:
-                    raise CorruptReply("the reply does not end")
-            elif self._timebase.now() > deadline_s:
-                raise CorruptReply("the reply broke off") if received else NoReply
-        return received[:size]
-
-    def _read(self) -> bytes:
-        self._timebase.check()
-        with self._unplug_noticed():
-            return bytes(self._port.read(max(self._port.in_waiting, 1)))
-
-    def _drain(self) -> None:
-        deadline_s = self._timebase.now() + GAP_TIMEOUT_S
-        while self._read() and self._timebase.now() < deadline_s:
-            pass
-
-    @contextmanager
-    def _unplug_noticed(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, termios.error):
-            raise DeviceError(f"{self._path} was unplugged. Plug it in again.") from None
-
-    def _set_baud(self, baud: int, handshake: bool = False) -> bool:
-        """False if the host's adapter lacks this rate."""
-        with self._unplug_noticed():
+    def set_baud(self, baud: int, handshake: bool = False) -> bool:
+        """Change the host's end. False if its adapter lacks this rate."""
+        with unplug_noticed(self.path):
             try:
                 self._port.baudrate = baud
                 self._port.rtscts = handshake
             except ValueError:
+                self._port.baudrate = self.baud
                 return False
         self.baud = baud
         return True
 
-    def _answers(self) -> bool:
-        """Any intact reply will do: earlier noise in the tracker's buffer earns an error."""
-        try:
-            protocol.parse_text(self.exchange("APIREV", "", PROBE_TIMEOUT_S))
-        except Refusal:
-            pass
-        except (NoReply, CorruptReply):
-            return False
-        self._drain()
-        return True
-
-    def _find(self, likely_baud: int) -> None:
-        """Set the host to the rate at which the tracker answers."""
-        rates = (RESET_BAUD, likely_baud, *sorted(BAUD_CODES, reverse=True))
-        # A break works from any state, but not every adapter passes it on and the restart takes seconds.
-        if self._answers_at_any(rates):
-            return
-        with suppress(OSError, termios.error):
+    def send_break(self) -> None:
+        """Restart the tracker from any state, if the adapter passes a break on."""
+        self.set_baud(RESET_BAUD)
+        with suppress(*PORT_ERRORS):
             self._port.send_break()
-        deadline_s = self._timebase.now() + RESET_TIMEOUT_S
-        while not self._answers_at_any(rates):
-            if self._timebase.now() > deadline_s:
-                raise self.silence()
 
-    def _answers_at_any(self, rates: tuple[int, ...]) -> bool:
-        return any(self._set_baud(baud) and self._answers() for baud in rates)
+    def send(self, name: str, arguments: str = "") -> None:
+        self.last_command, self.in_flight = f"{name} {arguments[:40]}".strip(), True
+        with unplug_noticed(self.path):
+            self._port.reset_input_buffer()
+            self._port.write(protocol.encode_command(name, arguments))
 
-    def _reset(self, likely_baud: int) -> None:
-        self._find(likely_baud)
-        self.send("RESET", "0")
-        self._timebase.sleep(0.04)  # The command must leave at the old rate; the reply comes at 9600.
-        self._set_baud(RESET_BAUD)
-        with suppress(NoReply, CorruptReply):
-            self._receive(REPLY_TIMEOUT_S)
-        self._find(likely_baud)
+    def receive(self, timeout_s: float, gap_s: float = SETUP_GAP_S) -> bytes:
+        """One intact reply, however it is fragmented. A damaged one has passed whole when this raises."""
+        received = self._read(timeout_s)
+        self.answering = bool(received)
+        if not received:
+            self.in_flight = False
+            raise NoReply
+        ended = False
+        try:
+            while (size := protocol.reply_size(received)) is None or len(received) < size:
+                chunk = self._read(gap_s)
+                received, ended = received + chunk, not chunk
+                if ended or len(received) > LONGEST_REPLY:
+                    raise CorruptReply("the reply does not end")
+            protocol.verify(received[:size])
+        except CorruptReply:
+            self.corrupt_replies += 1
+            if not ended:
+                self.drain(gap_s)  # The rest would be taken for the start of the next reply.
+            self.in_flight = False
+            raise
+        self.in_flight = False
+        return received[:size]
 
-    def _change_baud(self, baud: int, handshake: bool) -> bool:
-        present = self.baud
-        host_can = self._set_baud(baud)
-        self._set_baud(present)
-        if not host_can:
-            return False
-        for _ in range(2):
+    def ask(self, name: str, arguments: str = "", timeout_s: float = REPLY_TIMEOUT_S) -> str:
+        """Send once, and return the text of the reply."""
+        self.send(name, arguments)
+        return protocol.parse_text(self.receive(timeout_s))
+
+    def command(self, name: str, arguments: str = "", *, done_if: tuple[int, ...] = ()) -> str:
+        """Ask until an intact reply comes. `done_if` lists the errors that a needless repeat earns."""
+        for _ in range(ATTEMPTS):
             try:
-                protocol.parse_text(
-                    self.exchange("COMM", f"{BAUD_CODES[baud]}000{handshake:d}", REPLY_TIMEOUT_S)
-                )
+                return self.ask(name, arguments)
+            except NoReply:
+                raise Unanswered(
+                    f"{self.path} is silent: the Aurora did not answer {name} within {REPLY_TIMEOUT_S:g} s. "
+                    "If this lasts, switch its control unit off and on."
+                ) from None
+            except CorruptReply:
+                pass
             except Refusal as refusal:
-                if refusal.code != GARBLED_COMMAND:
-                    return False
-            except (NoReply, CorruptReply):
-                pass  # It may have been obeyed all the same, which the probe will show.
-            self._timebase.sleep(0.1)
-            self._set_baud(baud, handshake)
-            if any(self._answers() for _ in range(3)):
-                return True
-            self._find(baud)
-        return False
+                if refusal.code in done_if:
+                    return ""
+                if refusal.code not in GARBLED_COMMAND:
+                    raise
+        raise self.noise()
+
+    def drain(self, gap_s: float) -> None:
+        """Let bytes pass until the line has been quiet for `gap_s`, or plainly never will be."""
+        deadline_s = self.timebase.now() + 1.0
+        while self._read(gap_s) and self.timebase.now() < deadline_s:
+            pass
+
+    def silence(self) -> DeviceError:
+        return DeviceError(
+            f"{self.path} is silent. Check that the Aurora's control unit is switched on, that its cable "
+            "is in, and that this is its port."
+        )
+
+    def noise(self) -> DeviceError:
+        return NoisyLine(f"{self.path} gives corrupt replies at {self.baud} baud. Check the cable.")
+
+    def _read(self, timeout_s: float) -> bytes:
+        deadline_s = self.timebase.now() + timeout_s
+        while True:
+            if self.interruptible:
+                self.timebase.check()
+            with unplug_noticed(self.path):
+                chunk = bytes(self._port.read(max(self._port.in_waiting, 1)))
+                # The port is asked again, as it may be this thread that was held up and not the bytes.
+                if chunk or (self.timebase.now() >= deadline_s and not self._port.in_waiting):
+                    return chunk

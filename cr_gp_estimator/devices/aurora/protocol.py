@@ -26,6 +26,7 @@ MAX_ROM_SIZE = 1024
 # System status bits.
 FIELD_GENERATOR_DISCONNECTED = 1 << 5
 TOOL_PLUGGED_IN = 1 << 6
+ALERT_PENDING = 1 << 8
 UNIT_CHANGED = 1 << 10
 
 # Port status bits that make a reading unusable, most specific first. Healthy tools set reserved bits.
@@ -44,7 +45,9 @@ ERROR_MEANINGS = {
     0x04: "the command arrived corrupt",
     0x05: "the command timed out",
     0x06: "unsupported serial settings",
+    0x07: "wrong number of arguments",
     0x08: "no such port handle",
+    0x0D: "no tool is in the port",
     0x0C: "not allowed in the current mode",
     0x0E: "the tool is not initialised",
     0x10: "the system is not initialised",
@@ -52,12 +55,26 @@ ERROR_MEANINGS = {
     0x13: "the tool cannot be initialised",
     0x14: "the field generator is incompatible",
     0x15: "the system cannot be initialised",
+    0x1A: "internal system error",
+    0x1D: "the tool's memory chip cannot be found",
+    0x1E: "the tool's memory chip cannot be read",
     0x23: "an argument is out of range",
+    0x24: "the volume is not available",
+    0x2C: "the tool was unplugged",
+    0x2D: "no port handle is left",
 }
 
 
 class CorruptReply(Exception):
-    """A reply with a wrong CRC or shape."""
+    """A reply that was damaged on its way."""
+
+
+class UnexpectedReply(Exception):
+    """An intact reply that is not what the guide describes, so no cable is to blame."""
+
+    def __init__(self, reply: bytes | str) -> None:
+        binary = isinstance(reply, bytes) and reply.startswith(BX_START)
+        super().__init__(reply.hex() if isinstance(reply, bytes) and binary else repr(reply))
 
 
 class Refusal(Exception):
@@ -78,6 +95,18 @@ class Location:
 
     def __str__(self) -> str:
         return f"unit {self.unit}, port {self.port}, channel {self.channel}"
+
+
+@dataclass(frozen=True)
+class Volume:
+    """A region for which the field generator is calibrated."""
+
+    number: int
+    shape: str
+    size: str
+
+    def __str__(self) -> str:
+        return f"{self.number} ({self.shape}, {self.size})"
 
 
 @dataclass(frozen=True)
@@ -125,11 +154,22 @@ def reply_size(received: bytes) -> int | None:
     return BX_HEADER_SIZE + body_size + 2
 
 
-def parse_text(reply: bytes) -> str:
-    payload = reply[:-5]
-    if not payload or not payload.isascii() or reply[-5:] != b"%04X\r" % crc16(payload):
+def verify(reply: bytes) -> None:
+    """Check the CRC of a reply of either kind."""
+    if reply.startswith(BX_START):
+        crc = int.from_bytes(reply[-2:], "little")
+        intact = reply_size(reply) == len(reply) and crc == crc16(reply[BX_HEADER_SIZE:-2])
+    else:
+        intact = len(reply) > 5 and reply[-5:] == b"%04X\r" % crc16(reply[:-5])
+    if not intact:
         raise CorruptReply("wrong CRC")
-    text = payload.decode("ascii")
+
+
+def parse_text(reply: bytes) -> str:
+    verify(reply)
+    if reply.startswith(BX_START):
+        raise UnexpectedReply(reply)
+    text = reply[:-5].decode("latin-1")
     if re.fullmatch("ERROR[0-9A-F]{2}", text):
         raise Refusal(int(text[5:], 16))
     return text
@@ -138,7 +178,7 @@ def parse_text(reply: bytes) -> str:
 def _fields(pattern: str, text: str) -> tuple[str, ...]:
     match = re.fullmatch(pattern, text, re.DOTALL)
     if match is None:
-        raise CorruptReply(f"unexpected reply {text!r}")
+        raise UnexpectedReply(text)
     return match.groups()
 
 
@@ -146,7 +186,7 @@ def parse_handles(text: str) -> dict[int, int]:
     """The reply to PHSR: each handle's status bits."""
     count, rest = _fields("([0-9A-F]{2})((?:[0-9A-F]{5})*)", text)
     if len(rest) != 5 * int(count, 16):
-        raise CorruptReply(f"unexpected reply {text!r}")
+        raise UnexpectedReply(text)
     return {int(rest[at : at + 2], 16): int(rest[at + 2 : at + 5], 16) for at in range(0, len(rest), 5)}
 
 
@@ -157,7 +197,7 @@ def parse_configuration(text: str) -> tuple[int, Location]:
 
 
 def parse_old_location(text: str) -> Location:
-    """The reply to PHINF with option 0020, which knows no units."""
+    """The reply to PHINF with option 0020, which knows no units. The port is as the tracker counts it."""
     return Location(0, *map(int, _fields(r".{10}(\d\d)(\d\d)", text)))
 
 
@@ -166,21 +206,38 @@ def parse_serial_number(text: str) -> str:
     return _fields(".{23}(.{8}).{2}", text)[0]
 
 
+def parse_volumes(text: str) -> list[Volume]:
+    """The reply to SFLIST 03."""
+    found = re.findall(r"([0-9A-F])((?:[+-]\d{6}){10})[0-9A-F]{2}", text[1:])
+    if text[:1] != f"{len(found):X}":
+        raise UnexpectedReply(text)
+    volumes = []
+    for number, (kind, digits) in enumerate(found, start=1):
+        d = [int(digits[at : at + 7]) / 100 for at in range(0, 70, 7)]
+        shape, size = f"type {kind}", "size unknown"
+        if kind == "9":
+            shape, size = "cube", f"{d[1] - d[0]:g} x {d[3] - d[2]:g} mm, from {-d[5]:g} to {-d[4]:g} mm away"
+        elif kind == "A":
+            across = f"{2 * d[1]:g} x {2 * (d[4] or d[1]):g} mm"
+            shape, size = "dome", f"{across}, from {d[0]:g} to {d[5] or d[3]:g} mm away"
+        volumes.append(Volume(number, shape, size))
+    return volumes
+
+
 def parse_bx(reply: bytes) -> tuple[list[Entry], int]:
     """The entries and the system status."""
     if not reply.startswith(BX_START):
-        raise CorruptReply(f"unexpected reply {parse_text(reply)!r}")
+        raise UnexpectedReply(parse_text(reply))
+    verify(reply)
     body = reply[BX_HEADER_SIZE:-2]
-    if reply_size(reply) != len(reply) or int.from_bytes(reply[-2:], "little") != crc16(body):
-        raise CorruptReply("wrong body CRC")
     entries, at = [], 1
     try:
         for _ in range(body[0]):
             entry, at = _parse_entry(body, at)
             entries.append(entry)
         (system_status,) = struct.unpack("<H", body[at:])
-    except (IndexError, struct.error):
-        raise CorruptReply("the entries do not fill the body") from None
+    except (IndexError, ValueError, struct.error):
+        raise UnexpectedReply(reply) from None
     return entries, system_status
 
 
@@ -192,7 +249,7 @@ def _parse_entry(body: bytes, at: int) -> tuple[Entry, int]:
         status, frame = struct.unpack_from("<II", body, at + 2)
         return Entry(handle, _fault(status) or "missing", frame), at + 10
     if kind != 0x01:
-        raise CorruptReply(f"unknown handle status {kind:02X}")
+        raise ValueError(f"unknown handle status {kind:02X}")
     w, x, y, z, *position_mm, indicator, status, frame = struct.unpack_from("<8fII", body, at + 2)
     norm = math.hypot(w, x, y, z)
     usable = 0.9 < norm < 1.1 and all(abs(value) < 1e5 for value in position_mm)

@@ -2,19 +2,14 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
+from cr_gp_estimator.devices.emulators.aurora_hardware import VOLUMES, AlertRegisters, in_volume, volume_list
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool, PortHandle
 from cr_gp_estimator.devices.emulators.faults import Faults
 
 BAUD_RATES = dict(zip("0123456A", (9600, 14400, 19200, 38400, 57600, 115200, 921600, 230400), strict=True))
 FIRST_HANDLE, LAST_HANDLE = 0x0A, 0x31
-OUT_OF_VOLUME = 0x0C0
-NO_TRANSFORM = 0x1D00  # Broken, shorted, too close, or a processing exception.
-ALWAYS_SET = 0x2000C  # Real tools report these reserved and GPIO bits.
-
-# The pose in the field generator's frame at a time, as metres and a scalar-last quaternion; None if lost.
-PoseSource = Callable[[float], Sequence[float] | None]
 
 
 def checksum(data: bytes) -> int:
@@ -31,41 +26,8 @@ def text_reply(text: str) -> bytes:
     return f"{text}{checksum(text.encode()):04X}\r".encode()
 
 
-@dataclass(eq=False)
-class EmulatedTool:
-    """One connector. Two sources make it a dual 5-DoF tool."""
-
-    port: int
-    sources: Sequence[PoseSource]
-    dof: int = 6
-    unit: int = 0
-    serial_number: str = "00000001"
-    rom: bytes | None = None  # Set for a sensor with no memory chip: the definition that must be uploaded.
-    fault_bits: int = 0  # Added to its port status.
-
-
-@dataclass
-class _Handle:
-    tool: EmulatedTool
-    channel: int = 0
-    occupied: bool = True
-    initialised: bool = False
-    enabled: bool = False
-    uploaded: bytearray = field(default_factory=lambda: bytearray(1024))
-
-    @property
-    def status(self) -> int:
-        return self.occupied | self.initialised << 4 | self.enabled << 5
-
-
 class _Error(Exception):
     pass
-
-
-def _without_roll(w: float, x: float, y: float, z: float) -> tuple[float, ...]:
-    """The shortest rotation with the same z axis: all that a single coil can know."""
-    norm = math.hypot(w, z)
-    return (norm, (x * w - y * z) / norm, (y * w + x * z) / norm, 0.0) if norm else (w, x, y, z)
 
 
 class AuroraEmulator:
@@ -78,13 +40,19 @@ class AuroraEmulator:
         self.faults = faults or Faults()
         self.firmware = firmware
         self.field_generator_connected = True
+        self.counts_per_frame = 8
+        # Off by default, as a simulated field generator stands wherever the configuration puts it.
+        self.enforces_volume = False
+        self.alerts = AlertRegisters()
         self.reset(0.0)
 
     def reset(self, now_s: float) -> None:
-        self.baud = 9600
+        self.baud, self.handshake = 9600, False
+        self.volume = 1
+        self.alerts.reset()
         self.tracking = False
         self._initialised = False
-        self._handles: dict[int, _Handle] = {}
+        self._handles: dict[int, PortHandle] = {}
         self._next_handle = FIRST_HANDLE
         self._events = 0
         self._frame_s = 0.025
@@ -133,6 +101,8 @@ class AuroraEmulator:
             "PVWR": self._pvwr,
             "PINIT": self._pinit,
             "PENA": self._pena,
+            "SFLIST": self._sflist,
+            "VSEL": self._vsel,
             "TSTART": lambda option: self._tstart(option, now_s),
         }
         if name in setup_commands:
@@ -140,19 +110,26 @@ class AuroraEmulator:
             self._require(self._initialised, "10")
             return setup_commands[name](arguments.upper()) or "OKAY"
         if name == "APIREV":
-            return "D.001.008"
+            return "D.001.008" if self.firmware >= 13 else "D.001.005"
+        if name == "VER":
+            self._require(not self.tracking, "0C")
+            self._require(arguments in ("5", "7"), "23")
+            return f"{self.firmware:03d}" if arguments == "5" else "F4-00000\nEmulated planar\n2020-01-01\n"
         if name == "GET" and self.firmware >= 13:
-            self._require(self.tracking and arguments == "Param.Tracking.Frame Frequency", "34")
-            return f"{arguments}={8 / self._frame_s:.2f}"
+            if self.tracking and arguments == "Param.Tracking.Frame Frequency":
+                return f"{arguments}={self.counts_per_frame / self._frame_s:.2f}"
+            reply = self.alerts.get(arguments)
+            self._require(reply is not None, "34")
+            return str(reply)
         if name == "RESET":
             self.reset(now_s)
             return "OKAY" if arguments == "0" else "RESET"
         if name == "COMM":
             self._require(len(arguments) == 5, "07")
             self._require(arguments[0] in (BAUD_RATES if self.firmware >= 9 else "012345"), "06")
-            self.baud = BAUD_RATES[arguments[0]]
+            self.baud, self.handshake = BAUD_RATES[arguments[0]], arguments[4] == "1"
         elif name == "INIT":
-            self._require(self.field_generator_connected, "15")
+            self._require(self.field_generator_connected and not self.alerts.present["SCU-0"], "15")
             self._initialised, self.tracking = True, False
         elif name == "TSTOP":
             self._require(self.tracking, "0C")
@@ -166,11 +143,11 @@ class AuroraEmulator:
         if not condition:
             raise _Error(code)
 
-    def _handle(self, arguments: str) -> _Handle:
+    def _handle(self, arguments: str) -> PortHandle:
         self._require(int(arguments[:2], 16) in self._handles, "08")
         return self._handles[int(arguments[:2], 16)]
 
-    def _assign(self, handle: _Handle) -> None:
+    def _assign(self, handle: PortHandle) -> None:
         numbers = [*range(self._next_handle, LAST_HANDLE + 1), *range(FIRST_HANDLE, self._next_handle)]
         free = [number for number in numbers if number not in self._handles]
         self._require(bool(free), "2D")
@@ -181,9 +158,9 @@ class AuroraEmulator:
         for tool in self.tools:
             own = [handle for handle in self._handles.values() if handle.tool is tool and handle.occupied]
             if not own:
-                self._assign(_Handle(tool))
+                self._assign(PortHandle(tool))
             elif len(own) < len(tool.sources) and own[0].initialised:
-                self._assign(_Handle(tool, channel=1, initialised=True))
+                self._assign(PortHandle(tool, channel=1, initialised=True))
         self._events = 0
         wanted = {0: range(64), 1: (0x00, 0x10, 0x30), 2: (0x01,), 3: (0x11,), 4: (0x31,)}.get(
             int(option or "0")
@@ -199,18 +176,15 @@ class AuroraEmulator:
     def _phinf(self, arguments: str) -> str:
         handle, options = self._handle(arguments), int(arguments[2:] or "1", 16)
         self._require(not options & ~(0xA1 if self.firmware >= 13 else 0x21), "23")
-        if not handle.occupied:
-            return "UNOCCUPIED"
-        tool = handle.tool
-        serial_number, dof = (tool.serial_number, tool.dof) if handle.initialised else ("0" * 8, 0)
-        coils = (0, 1) if dof == 6 else (handle.channel,)
-        sections = {
-            0x01: f"02000000{'NDI':12}001{serial_number}{handle.status:02X}",
-            0x20: f"A4-0000010{tool.port:02d}{handle.channel:02d}",
-            0x80: f"{dof:02d}{len(coils):02d}"
-            + "".join(f"00{tool.unit:02d}{tool.port:02d}{c:02d}" for c in coils),
-        }
-        return "".join(text for option, text in sections.items() if options & option)
+        return handle.information(options)
+
+    def _sflist(self, option: str) -> str:
+        self._require(option == "03", "23")
+        return volume_list()
+
+    def _vsel(self, number: str) -> None:
+        self._require(1 <= int(number, 16) <= len(VOLUMES), "24")
+        self.volume = int(number, 16)
 
     def _pvwr(self, arguments: str) -> None:
         self._require(len(arguments) == 2 + 4 + 128, "07")
@@ -221,6 +195,9 @@ class AuroraEmulator:
     def _pinit(self, arguments: str) -> None:
         handle = self._handle(arguments)
         self._require(handle.occupied, "2C")
+        if handle.tool.failing_reads:
+            handle.tool.failing_reads -= 1
+            raise _Error("1E")
         self._require(handle.tool.rom is None or handle.uploaded == handle.tool.rom.ljust(1024, b"\0"), "13")
         handle.initialised = True
 
@@ -232,7 +209,7 @@ class AuroraEmulator:
 
     def _tstart(self, option: str, now_s: float) -> None:
         options = int(option or "0", 16)
-        self._origin_count = 0 if options & 0x80 else self._latest_frame(now_s)[0] + 8
+        self._origin_count = 0 if options & 0x80 else self._latest_frame(now_s)[0] + self.counts_per_frame
         self._origin_s = now_s - self.faults.latency_s
         self._frame_s = 0.015 if options & 0x40 else 0.025
         self.tracking = True
@@ -241,7 +218,7 @@ class AuroraEmulator:
         """The number of the newest frame that is ready, and when it was measured."""
         period_s = self._frame_s / (1 + self.faults.clock_error)
         index = max(math.floor((now_s - self.faults.latency_s - self._origin_s) / period_s), 0)
-        return (self._origin_count + 8 * index) % 2**32, self._origin_s + index * period_s
+        return (self._origin_count + self.counts_per_frame * index) % 2**32, self._origin_s + index * period_s
 
     def _bx(self, option: str, now_s: float) -> bytes:
         self._require(self.tracking, "0C")
@@ -252,22 +229,10 @@ class AuroraEmulator:
             self._measured = (frame, poses)
         body = bytes([len(self._handles)])
         for number, handle in self._handles.items():
-            body += bytes([number]) + self._entry(
-                handle, self._measured[1].get(number), frame, report_outside
-            )
-        body += struct.pack("<H", self._events | (not self.field_generator_connected) << 5)
+            pose = self._measured[1].get(number)
+            outside = self.enforces_volume and pose is not None and not in_volume(self.volume, pose[:3])
+            body += bytes([number]) + handle.entry(pose, frame, outside, report_outside)
+        status = self._events | (not self.field_generator_connected) << 5 | bool(self.alerts.unread) << 8
+        body += struct.pack("<H", status)
         header = struct.pack("<HH", 0xA5C4, len(body))
         return header + struct.pack("<H", checksum(header)) + body + struct.pack("<H", checksum(body))
-
-    @staticmethod
-    def _entry(handle: _Handle, pose: Sequence[float] | None, frame: int, report_outside: bool) -> bytes:
-        if not (handle.occupied and handle.enabled):
-            return b"\x04"
-        tool = handle.tool
-        ending = struct.pack("<II", handle.status | ALWAYS_SET | tool.fault_bits, frame)
-        if pose is None or tool.fault_bits & (NO_TRANSFORM | (0 if report_outside else OUT_OF_VOLUME)):
-            return b"\x02" + ending
-        quaternion = (pose[6], *pose[3:6]) if tool.dof == 6 else _without_roll(pose[6], *pose[3:6])
-        sign = math.copysign(1.0, quaternion[0])
-        values = [*(sign * q for q in quaternion), *(1000 * p for p in pose[:3]), 0.05 * (tool.dof == 6)]
-        return b"\x01" + struct.pack("<8f", *values) + ending

@@ -7,7 +7,8 @@ from pathlib import Path
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.devices import driven_gyros, driven_tools, driven_trackers
 from cr_gp_estimator.devices.aurora.tools import read_rom
-from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator, EmulatedTool, PoseSource
+from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
+from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool, PoseSource
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator, RateSource

@@ -12,6 +12,7 @@ class Faults:
     latency_s: float = 0.0  # From the moment measured until the reading exists.
     jitter_s: float = 0.0  # Each reply is delayed by up to this, uniformly.
     corruption: float = 0.0  # The share of replies with a flipped bit.
+    byte_loss: float = 0.0  # The share of serial replies that lack a byte.
     fragmented: bool = False  # Serial replies arrive in pieces.
     silent: bool = False  # Nothing is heard or answered.
 
@@ -21,3 +22,16 @@ class Faults:
         damaged = bytearray(reply)
         damaged[rng.randrange(len(damaged))] ^= 1 << rng.randrange(8)
         return bytes(damaged)
+
+    def on_serial_line(self, reply: bytes, rng: random.Random) -> list[bytes]:
+        """The pieces in which a reply arrives."""
+        reply = self.corrupt(reply, rng)
+        if self.byte_loss and rng.random() < self.byte_loss:
+            at = rng.randrange(len(reply))
+            reply = reply[:at] + reply[at + 1 :]
+        pieces = []
+        while reply:
+            size = rng.randint(1, 20) if self.fragmented else len(reply)
+            pieces.append(reply[:size])
+            reply = reply[size:]
+        return pieces

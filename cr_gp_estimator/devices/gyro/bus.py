@@ -1,16 +1,15 @@
 """Register access to one chip: on a Linux I2C adapter, or on the emulator's socket."""
 
 import errno
-import fcntl
 import os
 import socket
-import struct
 from pathlib import Path
 from typing import Protocol
 
 from smbus2 import SMBus
 
 from cr_gp_estimator.devices.health import DeviceError, describe_open_failure
+from cr_gp_estimator.devices.serial_port import lock_bytes
 
 MAX_READ_SIZE = 21  # Three FIFO words. The common CH341A USB bridge fails above 26 bytes.
 
@@ -32,8 +31,7 @@ class I2cRegisters:
         try:
             self._bus.open(path)
             # Two readers would share out one FIFO. Locking a byte for each address keeps the bus shared.
-            lock = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, address, 1, 0)
-            fcntl.fcntl(self._bus.fd, fcntl.F_OFD_SETLK, lock)
+            lock_bytes(self._bus.fd, address, 1)
         except OSError:
             self._bus.close()
             raise

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from std_srvs.srv import SetBool
 
-from cr_gp_estimator.devices.emulators.aurora import PoseSource
+from cr_gp_estimator.devices.emulators.aurora_tools import PoseSource
 from cr_gp_estimator.devices.emulators.configured import gyro_servers, tracker_servers
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.emulators.gyro import RateSource
@@ -18,7 +18,10 @@ from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config
 from cr_gp_estimator.nodes.runtime import ConfiguredNode
 from cr_gp_estimator.simulation import in_dropout, noisy_values, simulate_motion
 
-FAULT_LIMITS = {"clock_error": (-0.15, 0.15), "latency_s": (0, 1), "jitter_s": (0, 1), "corruption": (0, 1)}
+FAULT_LIMITS = {
+    "clock_error": (-0.15, 0.15),
+    **dict.fromkeys(("latency_s", "jitter_s", "corruption", "byte_loss"), (0, 1)),
+}
 
 
 class EmulatorNode(ConfiguredNode):
