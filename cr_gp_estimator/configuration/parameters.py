@@ -13,7 +13,7 @@ from cr_gp_estimator.errors import InputError, suggest
 
 # ROS's own parameters may share the file.
 ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_MAX_DEPTH = 8
+_MAX_DEPTH = 16
 _MAX_KEYS = 20_000
 
 
@@ -38,7 +38,7 @@ def to_parameters(config: Config) -> dict[str, Any]:
     return {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in flat.items()
-        if value is not None
+        if value is not None and not _is_empty_block(value)
     }
 
 
@@ -76,7 +76,12 @@ def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 def _is_block(value: Any, prefix: str) -> bool:
     if prefix.count(".") > _MAX_DEPTH:
         raise InputError(f"'{prefix[:-1]}' is nested too deeply. Check its indentation and anchors.")
-    return isinstance(value, Mapping)
+    return isinstance(value, Mapping) and bool(value)
+
+
+def _is_empty_block(value: Any) -> bool:
+    """It stays a key of its own, so that the name in `trackers: {cam: {}}` is not lost."""
+    return isinstance(value, Mapping) and not value
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,6 +93,9 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
             block = block.setdefault(parent, {})
             if not isinstance(block, dict):
                 break
+        if isinstance(block, dict) and _is_empty_block(value):
+            block.setdefault(leaf, {})
+            continue
         if not isinstance(block, dict) or leaf in block:
             raise InputError(
                 f"'{key}' clashes with another key: a name is either a value or a block. Keep one."

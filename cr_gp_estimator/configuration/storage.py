@@ -10,8 +10,9 @@ from typing import Any
 
 import yaml
 
-from cr_gp_estimator.configuration.parameters import flatten, from_parameters, overridden
+from cr_gp_estimator.configuration.parameters import from_parameters, overridden
 from cr_gp_estimator.configuration.schema import Config
+from cr_gp_estimator.configuration.sections import own_settings, parameters_for
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.files import atomic_path, read_text, shipped_folder
 
@@ -46,7 +47,7 @@ _Loader.add_implicit_resolver(
 
 def find_config(path_or_name: str | Path) -> Path:
     """The file at a path, or else the shipped configuration of that name (`tdcr` or `tdcr.yaml`)."""
-    path = Path(path_or_name).expanduser()
+    path = Path(split_node(path_or_name)[0]).expanduser()
     if path.is_file() or len(path.parts) != 1:
         return path
     shipped = {file.stem: file for file in shipped_folder().glob("*.yaml")}
@@ -56,14 +57,45 @@ def find_config(path_or_name: str | Path) -> Path:
     return shipped[name]
 
 
-def load_config(path_or_name: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Read and check a parameter file, or a shipped one by name. `overrides` has dotted keys."""
+def split_node(path_or_name: str | Path) -> tuple[str, str]:
+    """The two parts of `FILE@/NODE`."""
+    match = re.fullmatch(r"(.+)@((/\w+)+)", str(path_or_name))
+    return (match[1], match[2]) if match and not Path(path_or_name).is_file() else (str(path_or_name), "")
+
+
+def load_config(
+    path_or_name: str | Path, overrides: Mapping[str, Any] | None = None, node: str = "/estimator"
+) -> Config:
+    """Read and check a parameter file, or a shipped one by name. `overrides` has dotted keys.
+
+    Where the file has sections for several nodes, `node` is the full name of the one to read it for.
+    A path of the form `FILE@/left/estimator` says the same.
+    """
     path = find_config(path_or_name)
+    settings = own_settings(read_parameters(path_or_name, node))
+    try:
+        return from_parameters(overridden(settings, overrides or {}))
+    except InputError as error:
+        blamed = path if _mistake(settings) == str(error) else f"in the settings that override {path}"
+        raise InputError(f"{blamed}: {error}") from None
+
+
+def read_parameters(path_or_name: str | Path, node: str) -> dict[str, Any]:
+    """All that a file has for a node, ours or not."""
+    path, node = find_config(path_or_name), split_node(path_or_name)[1] or node
     text = read_text(path, MAX_FILE_BYTES)
     try:
-        return from_parameters(overridden(flatten(_parameters(parse_yaml(text))), overrides or {}))
+        return parameters_for(parse_yaml(text), node)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _mistake(settings: Mapping[str, Any]) -> str:
+    try:
+        from_parameters(settings)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def parse_yaml(text: str) -> Any:
@@ -78,25 +110,6 @@ def parse_yaml(text: str) -> Any:
         raise InputError(
             f"this is not readable YAML ({str(error).splitlines()[0]}). Check the file."
         ) from None
-
-
-def _parameters(document: Any) -> Mapping[Any, Any]:
-    """The settings under `/**: ros__parameters:`, under any other node name, or bare."""
-    if isinstance(document, dict):
-        blocks = [
-            block for block in document.values() if isinstance(block, dict) and "ros__parameters" in block
-        ]
-        if len(blocks) > 1 or (blocks and len(document) > 1):
-            raise InputError(
-                "all settings must be in one '/**: ros__parameters:' block. Check the indentation."
-            )
-        document = blocks[0]["ros__parameters"] if blocks else document.get("ros__parameters", document)
-    sections = {field.name for field in fields(Config)}
-    if not isinstance(document, dict) or not any(str(key).split(".")[0] in sections for key in document):
-        raise InputError(
-            "this is not a cr_gp_estimator configuration. Start from a copy of config/robot.yaml."
-        )
-    return document
 
 
 def save_config(config: Config, path: str | Path, comment: str = "") -> None:

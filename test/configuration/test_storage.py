@@ -57,8 +57,12 @@ def edited(old, new):
         edited("    format_version: 1\n", "    use_sim_time: true\n"),
         edited("    window:\n      rate_hz: 30.0", "    window.rate_hz: 30.0\n    window:"),
         TEXT.split("ros__parameters:")[1],
+        "ros__parameters:" + TEXT.split("ros__parameters:")[1],
+        edited("    robot:", "    robot_name: ur5\n    sensor: {range: 5}\n    joints: []\n    robot:"),
+        TEXT + "arm:\n  ros__parameters:\n    robot: {nodes: 3, speed: 1}\n",
+        "/**:\n  ros__parameters: {robot: ur5}\n" + edited("/**:", "/left/estimator:"),
     ],
-    ids=range(21),
+    ids=range(25),
 )
 def test_an_untidy_file_gives_the_clean_result(load, content):
     assert load(content) == CLEAN
@@ -97,8 +101,13 @@ def test_an_untidy_file_gives_the_clean_result(load, content):
         ("rosbag2_bagfile_information:\n  version: 5\n", "not a cr_gp_estimator configuration"),
         (b"\x89MCAP0\r\n\x01\x00\x00\x00", "not a text file"),
         (TEXT + "#" * 1_000_000, "larger than the limit"),
+        (edited("    window:", "    windw:"), "unknown key 'windw'. Did you mean 'window'"),
+        (edited("    sensors:", "    sensor:"), "Did you mean 'sensors'"),
+        (edited("    sensors:", "    tip: {arclength_m: 0.1}\n    sensors:"), "unknown key 'tip'"),
+        (edited("    robot:", "    outputs: 5\n    robot:"), "must be a block"),
+        (TEXT + "outputs:\n  samples: 5\n", "'outputs.samples' is outside every 'ros__parameters' block"),
     ],
-    ids=range(27),
+    ids=range(32),
 )
 def test_a_mistake_is_named_with_its_file(load, content, words):
     with pytest.raises(InputError, match=words) as caught:
@@ -121,6 +130,50 @@ def test_a_mistake_is_named_with_its_file(load, content, words):
 def test_settings_that_depend_on_the_sensors_type(changes, words):
     with pytest.raises(InputError, match=words):
         Estimator(updated(CLEAN, {"sensors.gyro_ee": changes}))
+
+
+def test_sections_apply_to_the_nodes_that_they_name(tmp_path):
+    path = tmp_path / "cell.yaml"
+    path.write_text(
+        TEXT + "/**/estimator:\n  ros__parameters: {robot.nodes: 5, window.lag_s: 0.1}\n"
+        "left:\n  estimator:\n    ros__parameters: {robot.nodes: 7}\n"
+    )
+    for node, nodes in {
+        "/estimator": 5,
+        "/right/estimator": 5,
+        "/left/estimator": 7,
+        "/left/gyro": 7,
+    }.items():
+        assert load_config(path, node=node) == updated(CLEAN, {"robot.nodes": nodes, "window.lag_s": 0.1})
+
+
+def test_one_of_two_robots_in_a_file_must_be_chosen(tmp_path):
+    path = tmp_path / "two.yaml"
+    right = edited("/**:", "/right/estimator:").replace("nodes: 17", "nodes: 9")
+    path.write_text(edited("/**:", "/left/estimator:") + right)
+    with pytest.raises(
+        InputError, match="each of /left/estimator, /right/estimator, and none for /estimator"
+    ):
+        load_config(path)
+    assert load_config(f"{path}@/right/estimator").robot.nodes == 9
+    assert load_config(path, node="/left/aurora") == CLEAN
+
+
+def test_a_setting_outside_its_block_is_warned_of(load, caplog):
+    assert load(edited("    robot:", "    robot_name: ur5\n    lag_s: 0.1\n    robot:")) == CLEAN
+    (warning,) = caplog.messages
+    assert "'lag_s' is ignored" in warning and "under 'window'" in warning
+
+
+def test_a_mistake_in_an_override_is_not_blamed_on_the_file():
+    with pytest.raises(InputError, match=r"^in the settings that override .*unknown key 'robot_name'"):
+        load_config("tdcr", {"robot_name": "ur5"})
+
+
+def test_an_empty_block_keeps_its_name(load):
+    config = load(edited("    trackers:", "    trackers:\n      cam: {}"))
+    assert config.tracker_frame("cam") == "cam"
+    assert updated(CLEAN, {"trackers": {"cam": {}, "aurora": {}}}) == config
 
 
 def test_format_version_1_opens_whole():
