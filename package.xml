@@ -39,7 +39,8 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- Bags only: the live nodes run without it. -->
+  <!-- Bags only: the live nodes run without them. rosdep calls pip, but does not install it. -->
+  <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
 
   <test_depend>python3-catkin-pkg-modules</test_depend>

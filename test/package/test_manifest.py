@@ -54,6 +54,11 @@ def test_every_import_has_its_rosdep_key(imported):
     assert ros | libraries | {"libopenblas-dev"} <= declared
 
 
+def test_a_key_that_rosdep_takes_from_pypi_comes_with_pip():
+    declared = {dependency.name for dependency in parse_package(PACKAGE.parent).exec_depends}
+    assert {key for key in declared if key.endswith("-pip")} == {"python3-pip", "python3-rosbags-pip"}
+
+
 def test_pip_installs_exactly_the_libraries_that_are_imported(imported, setup_arguments):
     required = {requirement.split(">")[0] for requirement in setup_arguments["install_requires"]}
     assert required == {LIBRARIES[name][1] for name in imported if not ROS.fullmatch(name)}
