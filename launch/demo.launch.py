@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from cr_gp_estimator.nodes.launching import describe
+from cr_gp_estimator.nodes.launching import describe, sim_time_switch
 from cr_gp_estimator.nodes.processes import SOURCES, demo_processes
 
 
@@ -17,4 +17,5 @@ def generate_launch_description() -> LaunchDescription:
             choices=list(SOURCES),
             description="Simulated messages, or the real drivers on emulated devices.",
         ),
+        sim_time_switch(),
     )

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from cr_gp_estimator.nodes.launching import describe, switch
+from cr_gp_estimator.nodes.launching import describe, sim_time_switch, switch
 from cr_gp_estimator.nodes.processes import robot_processes
 
 
@@ -17,4 +17,5 @@ def generate_launch_description() -> LaunchDescription:
         switch("gyros", True, "Start the driver of the gyros that have a device block."),
         switch("drivers", True, "False switches off both of those."),
         switch("estimator", True, "Start the estimator."),
+        sim_time_switch(),
     )

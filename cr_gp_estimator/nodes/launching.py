@@ -1,4 +1,7 @@
-"""What the launch files share: their common arguments, RViz, and turning a list of processes into actions."""
+"""What the launch files share: their common arguments, RViz, and turning a list of processes into actions.
+
+They are often included in someone else's launch, so nothing here ends that launch or changes its arguments.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +9,31 @@ from collections.abc import Callable
 from typing import Any
 
 from ament_index_python import has_resource
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch.conditions import evaluate_condition_expression
+from launch import Action, Event, EventHandler, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, OpaqueFunction, RegisterEventHandler
+from launch.event_handlers import OnShutdown
+from launch.events.process import ShutdownProcess
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.files import shipped_path
-from cr_gp_estimator.nodes.processes import PACKAGE, Process, Robot
+from cr_gp_estimator.nodes.processes import PACKAGE, Process, Robot, nested_namespace
 
-_BOOLEANS = ["true", "false", "True", "False", "1", "0"]
+_BOOLEANS = {"true": True, "false": False, "True": True, "False": False, "1": True, "0": False}
+_RESPAWN_DELAY_S = 2.0
 
 
-def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
-    """An argument that reaches the function given to `describe` as a bool."""
-    return DeclareLaunchArgument(
-        name, default_value=str(default).lower(), choices=_BOOLEANS, description=description
-    )
+def switch(name: str, default: bool | None, description: str) -> DeclareLaunchArgument:
+    """An argument that reaches the function given to `describe` as a bool, or as None if it is left open."""
+    text, choices = ("", [*_BOOLEANS, ""]) if default is None else (str(default).lower(), [*_BOOLEANS])
+    return DeclareLaunchArgument(name, default_value=text, choices=choices, description=description)
+
+
+def sim_time_switch() -> DeclareLaunchArgument:
+    return switch("use_sim_time", None, "Follow /clock. If left out, a parent's parameter decides.")
 
 
 def describe(processes: Callable[..., list[Process]], *own: DeclareLaunchArgument) -> LaunchDescription:
@@ -34,47 +44,101 @@ def describe(processes: Callable[..., list[Process]], *own: DeclareLaunchArgumen
         DeclareLaunchArgument(
             "frame_prefix", default_value="", description="Replaces the file's robot.frame_prefix."
         ),
+        switch("respawn", False, "Start a node again when it ends."),
         switch("rviz", False, "Show the backbone in RViz."),
     ]
 
-    def actions(context: LaunchContext) -> list[Node]:
+    def actions(context: LaunchContext) -> list[Action]:
         values = {argument.name: _value(context, argument) for argument in arguments}
-        prefix, rviz = values.pop("frame_prefix"), values.pop("rviz")
-        robot = Robot(
-            values.pop("config"), values.pop("namespace"), {"robot.frame_prefix": prefix} if prefix else {}
-        )
-        listed = processes(robot, **values)
-        use_sim_time = any(process.parameters.get("use_sim_time") for process in listed)
-        return [*map(_node, listed), *([_rviz(robot, use_sim_time)] if rviz else [])]
+        try:
+            return _nodes(processes, context.launch_configurations.get("ros_namespace") or "", **values)
+        except InputError as error:
+            get_logger(PACKAGE).error(str(error))
+            return _fail_once_idle(f"{PACKAGE} did not start")
 
-    return LaunchDescription([*arguments, OpaqueFunction(function=actions)])
+    # The group keeps our defaults from becoming those of the parent and of its other includes.
+    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=actions)])])
 
 
 def _value(context: LaunchContext, argument: DeclareLaunchArgument) -> Any:
-    value = LaunchConfiguration(argument.name)
-    if argument.choices == _BOOLEANS:
-        return evaluate_condition_expression(context, [value])
-    return value.perform(context)
+    text = LaunchConfiguration(argument.name).perform(context)
+    return _BOOLEANS.get(text) if "true" in (argument.choices or ()) else text
 
 
-def _node(process: Process) -> Node:
-    return Node(
-        package=PACKAGE,
-        executable=process.executable,
-        namespace=process.namespace or None,
-        arguments=list(process.arguments),
-        ros_arguments=process.ros_arguments(),
-        output="screen",
-        # Nodes survive faults by themselves, so one that ends was refused its input or has finished.
-        on_exit=_end_launch,
-    )
+def _nodes(
+    processes: Callable[..., list[Process]],
+    pushed_namespace: str,
+    *,
+    config: str,
+    namespace: str,
+    frame_prefix: str,
+    respawn: bool,
+    rviz: bool,
+    use_sim_time: bool | None = None,
+    **own: Any,
+) -> list[Action]:
+    overrides = {"robot.frame_prefix": frame_prefix} if frame_prefix else {}
+    robot = Robot(config, nested_namespace(pushed_namespace, namespace), overrides)
+    listed = processes(robot, **own)
+    if any(process.parameters.get("use_sim_time") for process in listed):
+        use_sim_time = True
+    clock = {} if use_sim_time is None else {"use_sim_time": use_sim_time}
+    nodes = [_rviz(robot, clock)] if rviz else []
+
+    def stop_the_rest(event: Any, context: LaunchContext) -> list[Action]:
+        """Nodes survive faults by themselves, so one that ends was refused its input or has finished."""
+        if context.is_shutdown:
+            return []
+        stop = ShutdownProcess(process_matcher=lambda node: node in nodes and node is not event.action)
+        failed = _fail_once_idle(f"{event.process_name} failed") if event.returncode > 0 else []
+        return [EmitEvent(event=stop), *failed]
+
+    for process in listed:
+        again = respawn and not process.finishes
+        nodes.append(
+            Node(
+                package=PACKAGE,
+                executable=process.executable,
+                namespace=process.namespace or None,
+                arguments=list(process.arguments),
+                parameters=_parameters({**clock, **process.parameters}),
+                remappings=list(process.remaps.items()),
+                output="screen",
+                respawn=again,
+                respawn_delay=_RESPAWN_DELAY_S,
+                on_exit=None if again else stop_the_rest,
+            )
+        )
+    return list(nodes)
 
 
-def _end_launch(event: Any, context: LaunchContext) -> Shutdown | None:
-    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
+def _parameters(values: dict[str, Any]) -> list[dict[str, Any]]:
+    """launch_ros puts these after a parent's, so that they win."""
+    return [{key: ParameterValue(value, value_type=type(value)) for key, value in values.items()}]
 
 
-def _rviz(robot: Robot, use_sim_time: bool) -> Node:
+class _Failure(Event):
+    name = f"{PACKAGE}.Failure"
+
+
+def _fail_once_idle(reason: str) -> list[Action]:
+    """Only an exception gives `ros2 launch` a status of 1, and it would stop a parent's nodes too.
+
+    So it is raised when nothing runs any more, in an event of its own that no other handler depends on.
+    """
+    failure = _Failure()
+
+    def fail(_: LaunchContext) -> None:
+        raise InputError(f"{reason}. The cause is above.")
+
+    def on_shutdown(event: Any, _: LaunchContext) -> list[Action]:
+        return [EmitEvent(event=failure)] if event.reason == "idle" else []
+
+    handler = EventHandler(matcher=lambda event: event is failure, entities=OpaqueFunction(function=fail))
+    return [RegisterEventHandler(handler), RegisterEventHandler(OnShutdown(on_shutdown=on_shutdown))]
+
+
+def _rviz(robot: Robot, clock: dict[str, bool]) -> Node:
     # launch would find out only after starting the other nodes, and leave them running.
     if not has_resource("packages", "rviz2"):
         raise InputError("RViz is not installed. Install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true.")
@@ -83,5 +147,5 @@ def _rviz(robot: Robot, use_sim_time: bool) -> Node:
         executable="rviz2",
         namespace=robot.namespace or None,
         arguments=["-d", str(shipped_path("estimator.rviz")), "-f", robot.config.robot.base_frame_id],
-        parameters=[{"use_sim_time": use_sim_time}],
+        parameters=_parameters(clock),
     )

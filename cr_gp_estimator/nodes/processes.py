@@ -16,7 +16,7 @@ from typing import Any
 
 from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.configuration.devices import driven_gyros, driven_trackers
-from cr_gp_estimator.configuration.storage import find_config
+from cr_gp_estimator.configuration.storage import find_config, split_node
 from cr_gp_estimator.devices.emulators.configured import emulated_devices
 from cr_gp_estimator.errors import InputError, suggest
 
@@ -39,9 +39,10 @@ class Process:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     remaps: Mapping[str, str] = field(default_factory=dict)
     arguments: Sequence[str] = ()
+    finishes: bool = False  # Whether it ends by itself, and so is never respawned.
 
     def ros_arguments(self) -> list[str]:
-        """All but the namespace, which launch_ros must be told of so that it can nest it."""
+        """All but the namespace."""
         # JSON is YAML that keeps text as text, whatever it looks like.
         pairs = [("-p", f"{k}:={json.dumps(v, ensure_ascii=False)}") for k, v in self.parameters.items()]
         pairs += [("-r", f"{old}:={new}") for old, new in self.remaps.items()]
@@ -78,19 +79,34 @@ class Robot:
                 "Use words of letters, digits and _ joined by /, none starting with a digit."
             )
 
+    @property
+    def estimator_name(self) -> str:
+        return "/".join(["", *filter(None, self.namespace.split("/")), "estimator"])
+
     @cached_property
     def config(self) -> Config:
-        return load_config(self.config_file, self.overrides)
+        return load_config(self.config_file, self.overrides, self.estimator_name)
 
     @cached_property
     def config_path(self) -> str:
         """Checked here, so that a mistake in the file is told once and not by every process."""
         _ = self.config
-        return str(find_config(self.config_file).absolute())
+        path, node = find_config(self.config_file).absolute(), split_node(self.config_file)[1]
+        return f"{path}@{node}" if node else str(path)
 
     def node(self, kind: str, name: str = "", **own: Any) -> Process:
         parameters = {"config": self.config_path, **self.overrides, **own}
         return Process(f"{kind}_node", self.namespace, parameters, {"__node": name} if name else {})
+
+
+def nested_namespace(pushed: str, given: str) -> str:
+    """The namespace `given` inside the one that a parent launch file has pushed.
+
+    A parent that pushes its own `namespace` argument hands that argument down to us as well. It counts once.
+    """
+    if not given.strip("/") or f"/{given.strip('/')}/" in f"{pushed}/":
+        return given if given == "/" else pushed
+    return given if given.startswith("/") else f"{pushed.rstrip('/')}/{given}"
 
 
 def robot_processes(
@@ -137,12 +153,14 @@ def replay_processes(
     loop: bool = False,
 ) -> list[Process]:
     """The numbers stay text, as launch gives them: `cr-gp play` checks them."""
-    flags = [("config", robot.config_path), ("rate", rate), ("start", start), ("end", end)]
+    path, node = split_node(robot.config_path)
+    config = f"{path}@{node or robot.estimator_name}"
+    flags = [("config", config), ("rate", rate), ("start", start), ("end", end)]
     flags += [("remap", rule) for rule in remap.split()]
     flags += [("set", f"{key}={json.dumps(value)}") for key, value in robot.overrides.items()]
     arguments = ["play", str(Path(bag).expanduser().absolute()), f"--wait={_PLAYER_WAIT_S}"]
     arguments += [f"--{flag}={value}" for flag, value in flags if value] + ["--loop"] * loop
     return [
         robot.node("estimator", use_sim_time=True),
-        Process(_COMMAND, robot.namespace, arguments=arguments),
+        Process(_COMMAND, robot.namespace, arguments=arguments, finishes=True),
     ]

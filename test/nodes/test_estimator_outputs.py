@@ -7,9 +7,9 @@ from support.ros import RosDomain, level, stamp_ns, values
 
 # isort: split
 from nav_msgs.msg import Odometry, Path
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -36,13 +36,20 @@ PARAMETERS = {
     "sensors.gyro_ee.enabled": False,
     "window.lag_s": 0.05,
 }
+NODE_ONLY = {
+    "robot_name": "ur5",
+    "robot": "ur5",
+    "planner.joints": ["a", "b"],
+    "qos_overrides./left/backbone/state.publisher.durability": "transient_local",
+    "qos_overrides./left/aurora/aurora1/pose.subscription.reliability": "reliable",
+}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @pytest.fixture(scope="module")
 def rig():
     with RosDomain() as ros:
-        rig = Rig(ros, PARAMETERS, "/left", config="tdcr_paper.yaml")
+        rig = Rig(ros, PARAMETERS, "/left", config="tdcr_paper.yaml", node_only=NODE_ONLY)
         rig.resume()
         rig.first_status = ros.wait_for_status(
             "estimator_publisher: outputs", lambda s: values(s)["subscribed"]
@@ -229,7 +236,33 @@ def test_parameters_can_be_read_but_not_changed(rig):
     assert (length.double_value, samples.integer_value) == (motion().length_m, SAMPLES)
     change = SetParameters.Request(parameters=[Parameter("robot.nodes", value=9).to_parameter_msg()])
     (result,) = rig.ros.call(SetParameters, "/left/estimator/set_parameters", change).results
-    assert not result.successful and "restart" in result.reason
+    assert not result.successful and "read-only" in result.reason
+
+
+def test_parameters_describe_themselves(rig):
+    names = ["robot.nodes", "window.lag_s", "robot.backbone_axis", "sensors.aurora1.noise_std", "config"]
+    asked = DescribeParameters.Request(names=names)
+    described = rig.ros.call(DescribeParameters, "/left/estimator/describe_parameters", asked).descriptors
+    assert all(about.read_only and about.description for about in described)
+    nodes, lag, axis, noise, _ = described
+    assert (nodes.integer_range[0].from_value, nodes.integer_range[0].to_value) == (2, 129)
+    assert (lag.floating_point_range[0].from_value, lag.floating_point_range[0].to_value) == (0.0, 10.0)
+    assert axis.additional_constraints == "one of x, y, z"
+    assert noise.description.startswith("Noise") and "at least 1e-09" in noise.additional_constraints
+
+
+def test_other_nodes_parameters_are_ignored(rig):
+    assert "meant for other nodes: planner.joints, robot, robot_name\n" in rig.process.log
+
+
+def test_qos_overrides_reach_inputs_and_outputs(rig):
+    late = rig.ros.listen(PointCloud2, "/left/backbone/state", LATCHED)
+    rig.ros.wait_until(lambda: late, "the last state, for a late subscriber")
+    reliabilities = [
+        rig.ros.node.get_subscriptions_info_by_topic(f"/left/aurora/{name}/pose")[0].qos_profile.reliability
+        for name in ("aurora0", "aurora1")
+    ]
+    assert reliabilities == [ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE]
 
 
 def test_a_second_robot_in_its_own_namespace(rig):

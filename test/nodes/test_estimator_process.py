@@ -179,6 +179,10 @@ def test_unusable_settings_end_with_advice_and_status_2(ros, tmp_path):
     processes = {
         "config:=FILE": ros.start("estimator"),
         "nodes": ros.start("estimator", {"config": "tdcr.yaml", "robot.ndoes": 5}),
+        "Did you mean 'window'": ros.start("estimator", {"config": "tdcr.yaml", "windw.lag_s": 0.1}),
+        "Did you mean 'reliable'": ros.start(
+            "estimator", {"config": "tdcr.yaml", "qos_overrides./tf.publisher.reliability": "relaible"}
+        ),
         "mixed integers": ros.start("estimator", ros_args=["--params-file", mixed]),
         "its own topic": ros.start(
             "estimator", {"config": "tdcr.yaml", "sensors.gyro_ee.topic": "aurora/aurora1/pose"}

@@ -1,7 +1,6 @@
 """The launch files under the real `ros2 launch`. They need a ROS 2 installation and a colcon build."""
 
 import os
-import shutil
 import subprocess
 import sys
 
@@ -12,27 +11,13 @@ from cr_gp_estimator.configuration import load_config, save_config, updated
 from cr_gp_estimator.devices.emulators.configured import emulated_devices
 from cr_gp_estimator.nodes.demo.world import motion_time_s
 from cr_gp_estimator.simulation import simulate_motion
+from support.live_launch import LAUNCH, listen_to_tf
 from support.ros import RosDomain, stamp_ns
 
-pytest.importorskip("launch_ros", reason="needs launch_ros, which comes only with a ROS 2 installation")
-tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros, which comes only with a ROS 2 installation")
-
-from ament_index_python.packages import get_packages_with_prefixes  # noqa: E402
-from nav_msgs.msg import Path  # noqa: E402
-from rclpy.time import Time  # noqa: E402
-
-# pip registers the package too, but keeps its executables where launch does not look.
-PREFIX = get_packages_with_prefixes().get("cr_gp_estimator", "")
-if not (shutil.which("ros2") and os.access(f"{PREFIX}/lib/cr_gp_estimator/estimator_node", os.X_OK)):
-    pytest.skip("needs the package built with colcon and sourced", allow_module_level=True)
-
-LAUNCH = ["ros2", "launch", "cr_gp_estimator"]
-
-
-def listen_to_tf(ros):
-    buffer = tf2_ros.Buffer()
-    ros.tf_listener = tf2_ros.TransformListener(buffer, ros.node)
-    return buffer
+# isort: split
+from ament_index_python.packages import get_packages_with_prefixes
+from nav_msgs.msg import Path
+from rclpy.time import Time
 
 
 def assert_tip_is_true(ros, buffer, prefix=""):

@@ -4,7 +4,13 @@ import pytest
 
 from cr_gp_estimator.configuration import load_config, save_config, updated
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.nodes.processes import Robot, demo_processes, replay_processes, robot_processes
+from cr_gp_estimator.nodes.processes import (
+    Robot,
+    demo_processes,
+    nested_namespace,
+    replay_processes,
+    robot_processes,
+)
 
 
 def executables(processes):
@@ -82,3 +88,21 @@ def test_a_bad_namespace_is_refused(namespace):
 def test_a_mistake_in_the_file_is_told_before_anything_starts():
     with pytest.raises(InputError, match="Did you mean 'nodes'"):
         demo_processes(Robot("demo", overrides={"robot.node": 5}))
+
+
+@pytest.mark.parametrize(
+    ("pushed", "given", "expected"),
+    [
+        ("", "", ""),
+        ("", "left", "/left"),
+        ("/left", "", "/left"),
+        ("/left", "left", "/left"),
+        ("/left/arm", "/left", "/left/arm"),
+        ("/cell", "left", "/cell/left"),
+        ("/left_arm", "left", "/left_arm/left"),
+        ("/cell", "/left", "/left"),
+        ("/left", "/left/left", "/left/left"),
+    ],
+)
+def test_a_namespace_that_a_parent_has_pushed_counts_once(pushed, given, expected):
+    assert nested_namespace(pushed, given) == expected

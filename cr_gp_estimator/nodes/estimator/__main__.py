@@ -16,7 +16,7 @@ def main() -> int:
 
     def build() -> list[Any]:
         estimator = EstimatorNode()
-        publisher = PublisherNode(f"{estimator.get_name()}_publisher", estimator.config)
+        publisher = PublisherNode(estimator)
         estimator.consumers.append(publisher.publish)
         return [estimator, publisher]
 

@@ -4,16 +4,15 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
-from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.health import Health, Level
 from cr_gp_estimator.messages.names import TF
 from cr_gp_estimator.messages.outputs import OutputMessages
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
-from cr_gp_estimator.nodes.runtime import message_class, steady_timer
+from cr_gp_estimator.nodes.qos import QosNode
+from cr_gp_estimator.nodes.runtime import ConfiguredNode, message_class, steady_timer
 from cr_gp_estimator.nodes.transforms import Broadcaster
 
 _DEPTH = 10
@@ -30,10 +29,18 @@ class Snapshot:
     silent_sensors: frozenset[str]
 
 
-class PublisherNode(Node):
-    def __init__(self, name: str, config: Config) -> None:
+class PublisherNode(QosNode):
+    """It takes its configuration, its clock and its QoS overrides from the estimator's node."""
+
+    def __init__(self, estimator: ConfiguredNode) -> None:
+        name, config = f"{estimator.get_name()}_publisher", estimator.config
         # A rule of its own outranks the process-wide `__node:=`, which would name both nodes alike.
-        super().__init__(name, cli_args=["--ros-args", "-r", f"__node:={name}"])
+        super().__init__(
+            name,
+            cli_args=["--ros-args", "-r", f"__node:={name}"],
+            parameter_overrides=[estimator.get_parameter("use_sim_time")],
+        )
+        self.inherit_qos(estimator.qos_overrides)
         self._messages = OutputMessages(
             config, lambda kind: message_class(kind)(), lambda raw: array("B", raw)
         )

@@ -24,7 +24,7 @@ class Queue:
     def take(self) -> Iterator[tuple[Any, int]]:
         """Each message, with its arrival on the system clock (0 if the middleware does not say)."""
         subscription = self.subscription
-        for _ in range(QUEUE_DEPTH):
+        for _ in range(subscription.qos_profile.depth or QUEUE_DEPTH):
             with subscription.handle:  # as an executor takes it; rclpy has no public call for this
                 taken = subscription.handle.take_message(subscription.msg_type, False)
             if taken is None:
