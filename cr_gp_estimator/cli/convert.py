@@ -1,7 +1,7 @@
 """Turn a folder of CSV files into a bag, or a bag into a folder of CSV files.
 
 The configuration says which sensors to take and their topics. Stamps are kept as they are,
-and reference poses keep their arclengths.
+and references keep their arclengths and the frames that they were recorded in.
 """
 
 from __future__ import annotations
@@ -51,6 +51,13 @@ def run(args: argparse.Namespace) -> int:
                 f"left out {left_out} sample(s) stamped before 0, where ROS has no time. "
                 "To keep them, move every stamp with --shift SECONDS."
             )
+    described = [name for name, sensor in config.enabled_sensors.items() if sensor.source]
+    described += [name for name, marker in config.references.items() if marker.source]
+    if kind == "csv" and described:
+        options.warn(
+            "the new files have plain columns in SI units. Read them without the 'source' of "
+            f"{', '.join(described)}."
+        )
     print(
         f"Wrote {args.out}: sensors {', '.join(recording.samples)}; {len(recording.references)} references."
     )

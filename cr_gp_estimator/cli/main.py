@@ -16,6 +16,7 @@ from cr_gp_estimator.nodes.startup import pin_blas_threads
 COMMANDS = {
     "demo": "run the estimator live on a simulated robot",
     "check": "validate a configuration and list the devices found",
+    "inspect": "show what a recording holds and how it would be read",
     "estimate": "estimate the shape from a recording",
     "evaluate": "score an estimate and write a report",
     "calibrate": "fit a configuration to recordings",

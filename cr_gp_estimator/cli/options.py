@@ -16,6 +16,9 @@ from cr_gp_estimator.configuration.storage import parse_yaml
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings import Recording, read_recording
 
+# These would build a wrong reference into what they write, where others only show a wrong score.
+_FITTING_COMMANDS = ("calibrate",)
+
 
 def path(text: str) -> Path:
     """A shell leaves the tilde of `--out=~/x` alone."""
@@ -61,14 +64,16 @@ def named_number(text: str) -> tuple[str, float]:
     return name, finite(value)
 
 
-def add_config_arguments(parser: argparse.ArgumentParser, solver: bool = True) -> None:
+def add_config_arguments(
+    parser: argparse.ArgumentParser, solver: bool = True, default: str | None = "tdcr"
+) -> None:
     """`solver` adds the flags that matter only to a command that runs the estimator."""
     group = parser.add_argument_group("configuration")
     group.add_argument(
         "--config",
-        default="tdcr",
+        default=default,
         metavar="FILE",
-        help="a parameter file, or a shipped one's name (default: tdcr)",
+        help="a parameter file, or a shipped one's name" + (f" (default: {default})" if default else ""),
     )
     if solver:
         group.add_argument("--nodes", type=int, metavar="N", help="nodes from base to tip")
@@ -110,7 +115,7 @@ def add_recording_arguments(
     parser: argparse.ArgumentParser, nargs: str | None = None, span: bool = True
 ) -> None:
     """`nargs` is that of the positional `recording`; `span` adds --start and --end."""
-    about = "a rosbag2 (its folder, or a .mcap or .db3 file) or a folder of CSV files"
+    about = "a bag (its folder, or a .mcap, .db3 or .bag file) or a folder of CSV files"
     parser.add_argument("recording", type=path, nargs=nargs, metavar="RECORDING", help=about)  # type: ignore[arg-type]
     group = parser.add_argument_group("recording")
     if span:
@@ -143,6 +148,8 @@ def recording_from(
 ) -> Recording:
     """Read `path`, by default the `recording` argument, and print its warnings."""
     recording = read(path or args.recording, config, dict(args.remap), dict(args.reference))
+    if recording.reference_faults and getattr(args, "command", "") in _FITTING_COMMANDS:
+        raise InputError(" ".join([*recording.reference_faults.values(), "Correct it, or take it out."]))
     for warning in recording.warnings:
         warn(warning)
     return recording

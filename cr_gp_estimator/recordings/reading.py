@@ -7,10 +7,11 @@ from pathlib import Path
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
-from cr_gp_estimator.recordings.paths import is_bag
+from cr_gp_estimator.recordings.paths import is_bag, storage_files
 from cr_gp_estimator.recordings.recording import Recording
-from cr_gp_estimator.recordings.references import check_arclength, check_references, with_placed_references
-from cr_gp_estimator.recordings.streams import tidy
+from cr_gp_estimator.recordings.references import check_arclength, check_references
+from cr_gp_estimator.recordings.streams import Streams, tidy
+from cr_gp_estimator.recordings.vetting import vetted
 from cr_gp_estimator.sensors import sensor_topic
 
 NAMESPACE = "__ns"
@@ -22,13 +23,13 @@ def read_recording(
     remap: Mapping[str, str] | None = None,
     references: Mapping[str, float] | None = None,
 ) -> Recording:
-    """The enabled sensors' samples and the references of a rosbag2 or a folder of CSV files.
+    """The enabled sensors' samples and the references of a bag or a folder of tables.
 
     `remap` takes a sensor's name, or its configured topic, to the topic or file that holds it;
     the key `__ns` gives a bag's namespace. `references` gives further topics or files of true
     poses or positions, each with its arclength.
     """
-    return with_placed_references(read_as_recorded(path, config, remap, references), config)
+    return vetted(read_as_recorded(path, config, remap, references), config)
 
 
 def read_as_recorded(
@@ -38,6 +39,16 @@ def read_as_recorded(
     references: Mapping[str, float] | None = None,
 ) -> Recording:
     """As `read_recording`, but references stay in their own frames, so a copy suits the same settings."""
+    return tidy(find_streams(path, config, remap, references))
+
+
+def find_streams(
+    path: str | Path,
+    config: Config,
+    remap: Mapping[str, str] | None = None,
+    references: Mapping[str, float] | None = None,
+) -> Streams:
+    """Each sensor's and reference's rows, as the files give them."""
     path = Path(path).expanduser()
     sources = sensor_sources(config, remap or {})
     for source, arclength_m in (references or {}).items():
@@ -45,14 +56,17 @@ def read_as_recorded(
     check_references(config)
     if not config.enabled_sensors:
         raise InputError("The configuration has no enabled sensor to read. Add one, or switch one on.")
-    if is_bag(path):
+    named = [*sources.values(), *(s.source.file for s in config.enabled_sensors.values() if s.source)]
+    # A file that is named may have any suffix.
+    has_named = path.is_dir() and not storage_files(path) and any((path / name).is_file() for name in named)
+    if not has_named and is_bag(path):
         from cr_gp_estimator.recordings.bag.streams import read_bag
 
         namespace = (remap or {}).get(NAMESPACE)
-        return tidy(read_bag(path, config, sources, references or {}, namespace))
+        return read_bag(path, config, sources, references or {}, namespace)
     from cr_gp_estimator.recordings.csv.folder import read_folder
 
-    return tidy(read_folder(path, config, sources, references or {}))
+    return read_folder(path, config, sources, references or {})
 
 
 def sensor_sources(config: Config, remap: Mapping[str, str]) -> dict[str, str]:

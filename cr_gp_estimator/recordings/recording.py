@@ -30,6 +30,15 @@ class Reference:
     body_T_marker: Array = field(default_factory=lambda: np.eye(4))  # its mount
     has_orientation: bool = True
 
+    @classmethod
+    def from_values(cls, arclength_m: float, stamps_s: Array, values: Array) -> Reference:
+        """The inverse of `values`."""
+        if values.shape[1] == 7:
+            return cls(arclength_m, stamps_s, se3.from_xyz_quat(values))
+        points = np.tile(np.eye(4), (len(values), 1, 1))
+        points[:, :3, 3] = values
+        return cls(arclength_m, stamps_s, points, has_orientation=False)
+
     @property
     def position_m(self) -> Array:
         """[M, 3] of the marker, in the base frame."""
@@ -60,6 +69,8 @@ class Recording:
     samples: Mapping[str, Samples]
     references: Mapping[str, Reference] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: For each reference that is wrong as a whole, why. These are among the warnings too.
+    reference_faults: Mapping[str, str] = field(default_factory=dict)
 
     def span(self, start: float | None = None, end: float | None = None) -> tuple[float, float]:
         """The times to estimate between: all of the recording, or a part given in its own stamps.

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings import read_recording
-from cr_gp_estimator.recordings.csv import table as csv_table
+from cr_gp_estimator.recordings.csv import sheet
 from cr_gp_estimator.recordings.csv.cells import format_stamp, parse_stamp_ns, parse_value
 
 HEADER = "t,x,y,z,qx,qy,qz,qw"
@@ -148,12 +148,12 @@ def test_gyro_columns_in_degrees_become_radians(tmp_path):
         (HEADER, "no usable samples"),
         ("\n".join(ROWS), "no header row"),
         (b"PK\x03\x04\x00\x00\x00\x01\x02", "not a text file"),
-        (CLEAN.replace("qw", "q0"), "lacks the columns qx, qy, qz, qw"),
+        (CLEAN.replace("qw", "qs"), "lacks the columns qx, qy, qz, qw"),
         (CLEAN.replace("0.45", "abc"), "line 3, column 4: 'abc'"),
         (CLEAN.replace(",", ";").replace(".", ",").replace("1,125", "1.125"), "line 4, column 1: '1.125'"),
         (CLEAN.replace(".", ","), "decimal commas"),
-        (CLEAN.replace(",x,", ",x (in),"), "'in', an unknown unit"),
-        (CLEAN.replace("t,", "t (min),"), "s, ms, us or ns"),
+        (CLEAN.replace(",x,", ",x (ft),"), "'ft', an unknown unit"),
+        (CLEAN.replace("t,", "t (days),"), "s, ms, us or ns"),
         (table(HEADER + ",x", [(*row, 1) for row in NUMBERS]), "mean the same"),
         (table(HEADER + ",s", [(*row, row[0]) for row in NUMBERS]), "a file of its own"),
         (with_stamps("t", ["01/02/2025 10:00"] * 3), "ISO date"),
@@ -167,7 +167,7 @@ def test_an_ambiguous_file_is_refused_with_its_cause(tmp_path, content, message)
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(csv_table, "MAX_FILE_BYTES", 50)
+    monkeypatch.setattr(sheet, "MAX_FILE_BYTES", 50)
     with pytest.raises(InputError, match="limit"):
         read(tmp_path, CLEAN)
 

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -73,6 +74,82 @@ def test_a_converted_recording_suits_the_same_configuration(folder, size):
         assert main(["convert", str(source), str(copy), "--config", config]) == 0
         found = read_recording(copy, robot(**blocks)).references["ring"]
         np.testing.assert_allclose(found.values, se3.to_xyz_quat(MARKER)[:, :size], atol=1e-9)
+
+
+def spoilt(rows, pose):
+    poses = tip()
+    poses[rows] = pose(poses[rows]) if callable(pose) else pose
+    return poses
+
+
+def flip(poses):
+    return se3.to_xyz_quat(se3.from_xyz_quat(poses) @ np.diag([-1, 1, -1, 1]))
+
+
+@pytest.mark.parametrize(
+    ("rows", "pose", "why"),
+    [
+        ([0, 30, 31], -3.697314e28, "mark for one"),
+        (range(20, 40), [0, 0, 0, 0, 0, 0, 1], "at the origin"),
+        (range(20, 40), tip()[19], "repeat one position"),
+        ([0, 17, 50, 51], flip, "flip or leap"),
+        (range(30, 45), flip, "flip or leap"),
+        ([9, 60], lambda poses: poses + np.eye(7)[0] * 0.12, "flip or leap"),
+    ],
+)
+def test_a_references_bad_samples_are_skipped_and_counted(folder, rows, pose, why):
+    write(folder / "mocap.csv", f"t,s,{POSE}", TIMES_S, 0.4, spoilt(list(rows), pose))
+    recording = read_recording(folder, robot())
+    np.testing.assert_allclose(recording.references["mocap"].values, np.delete(tip(), rows, 0), atol=1e-9)
+    (warning,) = recording.warnings
+    assert f"skipped {len(rows)} " in warning
+    assert why in warning
+
+
+@pytest.mark.parametrize(
+    "times_s",
+    [
+        8 * TIMES_S,
+        np.concatenate([TIMES_S[:40], [1.8, 1.825], TIMES_S[:38] + 2.7]),
+        np.clip(TIMES_S - 0.5, 0, None) ** 2,
+        np.floor(2 * TIMES_S),
+    ],
+    ids=["fast", "gaps", "still at first", "still poses end to end"],
+)
+def test_true_motion_is_not_screened_out(folder, times_s):
+    stamps_s = times_s if 1.825 in times_s else TIMES_S
+    write(folder / "mocap.csv", f"t,s,{POSE}", stamps_s, 0.4, tip(times_s))
+    assert read_recording(folder, robot()).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("poses", "fault", "source"),
+    [
+        (tip() * [1e3, 1e3, 1e3, 1, 1, 1, 1], "not millimetres", {"units": "mm"}),
+        (tip()[:, [0, 1, 2, 6, 3, 4, 5]], "had w first", {"rotation": "wxyz"}),
+    ],
+)
+def test_a_reference_that_is_wrong_throughout_is_named_and_never_fitted(folder, capsys, poses, fault, source):
+    write(folder / "mocap.csv", f"t,s,{POSE}", TIMES_S, 0.4, poses)
+    flags, out = [str(folder), "--config", robot_file(folder.parent)], folder.parent / "out.yaml"
+    for command, status in ((["evaluate"], 0), (["calibrate", "--out", str(out)], 2)):
+        assert main([*command, *flags]) == status
+        assert re.search(f"reference 'mocap' .*{fault}", capsys.readouterr().err)
+    assert not out.exists()
+    mended = read_recording(folder, robot(references={"mocap": {"source": source}}))
+    np.testing.assert_allclose(mended.references["mocap"].base_T_marker, arc(), atol=1e-9)
+
+
+def test_a_reference_that_points_backwards_is_named(folder):
+    write(folder / "mocap.csv", f"t,s,{POSE}", TIMES_S, 0.4, flip(tip()))
+    assert "turned by about pi" in read_recording(folder, robot()).warnings[0]
+
+
+def test_a_reference_may_travel_with_the_robot(folder):
+    poses = tip() + np.outer(20 + TIMES_S, np.eye(7)[2])
+    write(folder / "tip.csv", f"t,{POSE}", TIMES_S, poses)
+    write(folder / "mocap.csv", f"t,s,{POSE}", TIMES_S, 0.4, poses)
+    assert read_recording(folder, robot()).warnings == []
 
 
 @pytest.mark.parametrize(

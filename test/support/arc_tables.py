@@ -5,10 +5,13 @@ import numpy as np
 from cr_gp_estimator.configuration import from_parameters, save_config
 from cr_gp_estimator.configuration.parameters import flatten
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.recordings import read_recording
 
 LENGTH_M = 0.4
 TIMES_S = np.arange(80) / 40
 POSE = "x,y,z,qx,qy,qz,qw"
+RATES = np.sin(np.outer(TIMES_S, [1, 2, 3]) + 1)
+GYRO = {"type": "gyro", "arclength_m": LENGTH_M, "noise_std": 0.04}
 ROBOT = {
     "robot": {"length_m": LENGTH_M, "nodes": 5},
     "prior": {
@@ -39,6 +42,16 @@ def arc(arclength_m=LENGTH_M, times_s=TIMES_S):
 
 def tip(times_s=TIMES_S):
     return se3.to_xyz_quat(arc(LENGTH_M, times_s))
+
+
+def read_tip(folder, **source):
+    return read_recording(folder, robot(sensors={"tip": {"source": source}}))
+
+
+def assert_tip(recording, rows=slice(None)):
+    samples = recording.samples["tip"]
+    np.testing.assert_allclose(samples.stamps_s, TIMES_S[rows], atol=1e-9)
+    np.testing.assert_allclose(se3.from_xyz_quat(samples.values), arc()[rows], atol=1e-9)
 
 
 def write(path, header, *columns, delimiter=","):

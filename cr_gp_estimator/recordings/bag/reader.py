@@ -1,4 +1,4 @@
-"""The topics and raw messages of a rosbag2: split, compressed, a bare file, or cut short by a crash."""
+"""The topics and raw messages of a bag: split, compressed, a bare file, or cut short by a crash."""
 
 from __future__ import annotations
 
@@ -107,7 +107,7 @@ class Bag:
         for storage in storages:
             if storage.damaged:
                 self._warn_of_damage(storage)
-        if self.path.is_dir():
+        if self.path.is_dir() and files[0].suffix.lower() != ".bag":
             self._check_metadata()
         return [storage for storage in storages if storage.span_ns]
 

@@ -1,4 +1,4 @@
-"""One storage file of a rosbag2, SQLite or MCAP, whole or damaged."""
+"""One storage file of a bag: SQLite or MCAP, whole or damaged, or ROS 1's."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,7 +18,7 @@ from typing import Any
 from rosbags.rosbag2 import Reader
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings.bag import mcap_salvage, sqlite_salvage, zstd
+from cr_gp_estimator.recordings.bag import mcap_salvage, ros1, sqlite_salvage, zstd
 
 RawMessage = tuple[str, int, bytes]  # Topic, the time at which it was recorded in ns, and its CDR bytes.
 
@@ -54,10 +55,8 @@ def open_storage(path: Path, stack: ExitStack) -> Storage:
         return _open_sqlite(path, stack)
     if magic.startswith(mcap_salvage.MAGIC):
         return _open_mcap(path, stack)
-    if magic.startswith(b"#ROSBAG"):
-        raise InputError(
-            f"{path} is a ROS 1 bag. Convert it first: rosbags-convert --src {path} --dst NEW_BAG"
-        )
+    if magic.startswith(ros1.MAGIC):
+        return _open_ros1(path, stack)
     raise InputError(f"{path} is {'neither an MCAP nor an SQLite bag file' if magic else 'empty'}.")
 
 
@@ -116,6 +115,17 @@ def _open_mcap(path: Path, stack: ExitStack) -> Storage:
     return Storage(
         path, topics, read, span_ns=[reader.start_time, reader.end_time - 1] if reader.message_count else []
     )
+
+
+def _open_ros1(path: Path, stack: ExitStack) -> Storage:
+    reader = ros1.open_reader(path, stack)
+    topics: dict[str, Topic] = {}
+    for connection in reader.connections:
+        latched = bool(getattr(connection.ext, "latching", False))
+        topic = Topic(ros1.ros2_type(connection), connection.msgcount, latched, connection.msgdef.data)
+        add_topic(topics, connection.topic, topic)
+    span_ns = [reader.start_time, reader.end_time - 1] if reader.message_count else []
+    return Storage(path, topics, partial(ros1.cdr_messages, reader), span_ns=span_ns)
 
 
 def add_topic(topics: dict[str, Topic], name: str, topic: Topic) -> None:

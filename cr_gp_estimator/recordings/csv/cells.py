@@ -9,16 +9,12 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
-NS_PER = {"s": 10**9, "sec": 10**9, "seconds": 10**9, "ms": 10**6, "us": 10**3, "μs": 10**3, "ns": 1}
-SI_PER = {
-    **dict.fromkeys(("m", "m/s", "rad", "rad/s", "1/m", "rad/m", "1", "-", ""), 1.0),
-    **dict.fromkeys(("mm", "mm/s", "mrad/s"), 1e-3),
-    **dict.fromkeys(("cm", "cm/s"), 1e-2),
-    **dict.fromkeys(("1/mm", "rad/mm"), 1e3),
-    **dict.fromkeys(("deg/s", "°/s", "dps", "deg/m"), math.pi / 180),
-}
-
-_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[_ ](s|ms|us|ns|m|mm|cm|deg|dps|(?:m|mm|rad|deg)[_/]s)$")
+_SUFFIX_UNITS = (
+    "s|ms|us|ns|msec|usec|millis|micros|seconds|milliseconds|microseconds|m|mm|cm|um|meters|metres|inch|"
+    "deg|degrees|rad|dps|rps|mps|mps2|g|n|nm|(?:m|mm|rad|deg)(?:[_/]|_per_)(?:s2?|sec|m|mm)|1[_/]mm?"
+)
+_UNIT = re.compile(rf"\s*[(\[]([^(\[]*)[)\]]$|(?: in |[_ /]+)({_SUFFIX_UNITS})$", re.IGNORECASE)
+_INDEX = re.compile(r"(?<=\S)\[(\d+)\]")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "#num!", "#div/0!", "#value!"}
 _NUMBER = re.compile(r"['=\"]*[-+−]?[\d.,]*\d[.,]?([eE][-+−]?\d+)?\"?")
 _GROUPED = {
@@ -32,11 +28,20 @@ _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 def name_and_unit(cell: str) -> tuple[str, str]:
     """`Pose.Position.X [mm]` gives `pose_position_x` and `mm`."""
-    cell = cell.strip("#%'\u200b ").casefold()
+    cell = _INDEX.sub(r"_\1", cell[:200].strip("#%'\u200b "))
     match = _UNIT.search(cell)
-    unit = (match[1] or match[2] or "").replace("_", "/").replace(" ", "") if match else ""
-    name = re.sub(r"[\W_]+", "_", cell[: match.start()] if match else cell).strip("_")
-    return name.removeprefix("field_"), unit
+    unit = (match[1] or match[2] or "").replace("_per_", "/").replace("_", "/").strip() if match else ""
+    return plain_name(cell[: match.start()] if match else cell).removeprefix("field_"), unit
+
+
+def plain_name(text: str) -> str:
+    """Lower-case words joined by `_`, whether they were set apart by signs or by capitals."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", unicodedata.normalize("NFKC", text))
+    return re.sub(r"[\W_]+", "_", spaced.casefold()).strip("_")
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
@@ -60,7 +65,7 @@ def parse_value(cell: str, mark: str) -> float:
     return math.nan if cell.casefold() in _MISSING else float(_plain(cell, mark))
 
 
-def parse_stamp_ns(cell: str, mark: str, unit: str = "") -> int:
+def parse_stamp_ns(cell: str, mark: str, unit_ns: Decimal | None = None) -> int:
     """A number or an ISO date, exactly. Raises ValueError for anything else."""
     if date := _DATE.fullmatch(cell):
         zone = (date[4] or "Z").replace("Z", "+00:00")
@@ -70,7 +75,7 @@ def parse_stamp_ns(cell: str, mark: str, unit: str = "") -> int:
     if not math.isfinite(float(text)):
         raise ValueError(cell)
     value = Decimal(text) if float(text) else Decimal(0)
-    return round(value * (NS_PER.get(unit) or _epoch_unit_ns(value)))
+    return round(value * (unit_ns or _epoch_unit_ns(value)))
 
 
 def format_stamp(stamp_ns: int) -> str:

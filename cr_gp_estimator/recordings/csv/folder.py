@@ -1,25 +1,32 @@
-"""A recording as a folder with one CSV file for each sensor and each reference."""
+"""A recording as a folder of tables: by default, one file for each sensor and each reference."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.sources import ReferenceMarker, Source
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.recordings.csv import rotations
 from cr_gp_estimator.recordings.csv.cells import format_stamp
-from cr_gp_estimator.recordings.csv.columns import POSE, arclength_of, column_names, covariances_of, values_of
-from cr_gp_estimator.recordings.csv.table import read_table
+from cr_gp_estimator.recordings.csv.columns import POSE
+from cr_gp_estimator.recordings.csv.names import bodies_called
+from cr_gp_estimator.recordings.csv.offers import offers
+from cr_gp_estimator.recordings.csv.readings import read_stream
+from cr_gp_estimator.recordings.csv.sheet import Request, Sheet, open_sheet
 from cr_gp_estimator.recordings.outputs import new_folder
-from cr_gp_estimator.recordings.paths import table_files
+from cr_gp_estimator.recordings.paths import table_files, table_name
 from cr_gp_estimator.recordings.recording import Recording, stamp_ns
-from cr_gp_estimator.recordings.references import marker_of
+from cr_gp_estimator.recordings.references import POSE_MARKER, POSITION_MARKER, marker_of
 from cr_gp_estimator.recordings.streams import Stream, Streams
 from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION
 
 _REFERENCE_NAME = re.compile(r"vicon|mocap|truth|reference", re.IGNORECASE)
 _REFERENCE_PREFIX = "reference_"
@@ -28,15 +35,14 @@ _REFERENCE_PREFIX = "reference_"
 def read_folder(
     folder: Path, config: Config, sources: Mapping[str, str], references: Mapping[str, float]
 ) -> Streams:
-    """Each enabled sensor's `<name>.csv`, or the file that `sources` gives for it, and the references."""
+    """Each enabled sensor's `<name>.csv`, or the file that is given for it, and the references."""
     found = Streams()
     files = table_files(folder)
-    listing = f"It has: {', '.join(file.name for file in files)}."
-    named = {name: s.source.file for name, s in config.enabled_sensors.items() if s.source and s.source.file}
-    sources = {**named, **sources}
-    sensor_files = {name: _find(folder, files, sources.get(name, name)) for name in config.sensors}
-    given = {source: _find(folder, files, source) for source in references}
-    for source in (*sources.values(), *references):
+    listing = f"It has: {', '.join(str(file.relative_to(folder)) for file in files)}."
+    named = {name: s.source.file for name, s in config.sensors.items() if s.source and s.source.file}
+    named |= sources
+    sensor_files = {name: _find(folder, files, named.get(name, name)) for name in config.sensors}
+    for source in (*(named[name] for name in config.enabled_sensors if name in named), *references):
         if _find(folder, files, source) is None:
             raise InputError(f"{folder} has no file '{source}'. {listing}")
 
@@ -54,22 +60,30 @@ def read_folder(
         if file := sensor_files[name]:
             found.sensors[name] = _read_sensor(file, config, name, found.warnings)
 
-    markers = {file: _reference_name(file) for file in files if _REFERENCE_NAME.match(file.name)}
-    markers = {file: name for file, name in markers.items() if file not in sensor_files.values()}
+    markers: dict[str, Path] = {}
     for name, marker in config.references.items():
         wanted = marker.source.file if marker.source and marker.source.file else name
         if file := _find(folder, files, wanted) or _find(folder, files, _REFERENCE_PREFIX + name):
-            markers[file] = name
+            markers[name] = file
         else:
             found.warnings.append(f"{folder} has no file '{wanted}' for the reference '{name}'. {listing}")
-    for source, file in given.items():
-        if file:
-            _read_reference(file, markers.pop(file, _reference_name(file)), references[source], found)
-    for file, name in markers.items():
+    for file in files:
+        if _REFERENCE_NAME.match(table_name(file)) and file not in (
+            *sensor_files.values(),
+            *markers.values(),
+        ):
+            markers[_reference_name(file)] = file
+    for source, arclength_m in references.items():
+        if file := _find(folder, files, source):
+            name = next((name for name in markers if markers[name] == file), _reference_name(file))
+            markers.pop(name, None)
+            marker = replace(marker_of(config, name), arclength_m=arclength_m)
+            found.references[name] = _read_reference(file, name, marker, found.warnings)
+    for name, file in markers.items():
         try:
-            _read_reference(file, name, marker_of(config, name).arclength_m, found)
+            found.references[name] = _read_reference(file, name, marker_of(config, name), found.warnings)
         except InputError as error:  # An estimate does not need it.
-            found.warnings.append(f"{error} This reference was skipped.")
+            found.warnings.append(f"The reference '{name}' was skipped. {error}")
     return found
 
 
@@ -79,7 +93,7 @@ def write_folder(path: str | Path, recording: Recording, config: Config, force: 
         folder.mkdir()
         for name, samples in recording.samples.items():
             sensor = config.sensors[name]
-            names, values = column_names(sensor.type, samples.values.shape[1]), samples.values
+            names, values = list(sensor_model(config, name).columns), samples.values
             if samples.covariances is not None:
                 flat = samples.covariances.reshape(len(values), -1)
                 names, values = (
@@ -124,8 +138,8 @@ def _write(
 def _find(folder: Path, files: list[Path], source: str) -> Path | None:
     if Path(source).suffix and (folder / source).is_file():
         return folder / source
-    matches = [file for file in files if file.stem == source]
-    matches = matches or [file for file in files if file.stem.casefold() == source.casefold()]
+    matches = [file for file in files if table_name(file) == source or file.stem == source]
+    matches = matches or [file for file in files if table_name(file).casefold() == source.casefold()]
     if len(matches) > 1:
         raise InputError(
             f"{folder} has both {matches[0].name} and {matches[1].name}. Choose one with --remap."
@@ -134,37 +148,45 @@ def _find(folder: Path, files: list[Path], source: str) -> Path | None:
 
 
 def _read_sensor(file: Path, config: Config, name: str, warnings: list[str]) -> Stream:
-    sensor = config.sensors[name]
-    table = read_table(file)
-    warnings += table.warnings
-    size = sensor_model(config, name).value_size
-    if not len(table.stamps_ns):
-        return Stream(str(file), table.stamps_ns, np.empty((0, size)))
-    arclength_m = arclength_of(table)
+    sensor, model = config.sensors[name], sensor_model(config, name)
+    request = Request(name, sensor.source or Source())
+    sheet = open_sheet(file, request.source.body or name, model.message_types)
+    stream, arclength_m = read_stream(sheet, request, model, sensor.arclength_m, warnings)
     if arclength_m is not None and abs(arclength_m - sensor.arclength_m) > 0.02 * config.robot.length_m:
         warnings.append(
             f"{file} was recorded at arclength {arclength_m:g}, but the configuration, which is used, puts "
             f"'{name}' at {sensor.arclength_m:g}. Check that --config describes this robot."
         )
-    return Stream(str(file), table.stamps_ns, values_of(table, sensor.type, size), covariances_of(table))
+    return stream
 
 
 def _reference_name(file: Path) -> str:
-    return file.stem.removeprefix(_REFERENCE_PREFIX)
+    return table_name(file).removeprefix(_REFERENCE_PREFIX)
 
 
-def _read_reference(file: Path, name: str, arclength_m: float | None, found: Streams) -> None:
-    table = read_table(file)
-    found.warnings += table.warnings
-    arclength_m = arclength_of(table) if arclength_m is None else arclength_m
+def _read_reference(
+    file: Path, name: str, marker: ReferenceMarker, warnings: list[str]
+) -> tuple[float, Stream]:
+    request = Request(name, marker.source or Source(), "references")
+    sheet = open_sheet(file, request.source.body or name)
+    model = POSE_MARKER if _is_pose(sheet, request, marker) else POSITION_MARKER
+    stream, recorded_m = read_stream(sheet, request, model, marker.arclength_m, warnings)
+    arclength_m = recorded_m if marker.arclength_m is None else marker.arclength_m
     if arclength_m is None:
         raise InputError(
             f"{file} gives no arclength. Add a column 's', or pass --reference {file.name}=METRES."
         )
-    try:
-        values = values_of(table, "pose", len(POSE))
-    except InputError:
-        if len(table.columns) > 4:
-            raise
-        values = values_of(table, "position", 3)
-    found.references[name] = (arclength_m, Stream(str(file), table.stamps_ns, values))
+    return arclength_m, replace(stream, covariances=None)
+
+
+def _is_pose(sheet: Sheet, request: Request, marker: ReferenceMarker) -> bool:
+    """Whether to read a reference as a pose, or only as a position."""
+    source, columns = request.source, sheet.header.columns
+    if count := len(source.columns or [column for column in columns if column.name.startswith("data_")]):
+        return count > 3
+    placed, turned = offers(columns, POSITION), offers(columns, ORIENTATION)
+    called = bodies_called(source.body or request.name, placed)
+    parts = [part for body in turned if not called or body in ("", *called) for part in turned[body]]
+    if not marker.use_orientation:  # Angles that would need explaining are left alone.
+        parts = [part for part in parts if part.form == rotations.SURE_FORM]
+    return bool(parts)

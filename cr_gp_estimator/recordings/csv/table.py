@@ -1,218 +1,136 @@
-"""A table of stamped numbers, read from a CSV file however a person or a spreadsheet saved it."""
+"""The stamps, numbers and texts of some of a file's columns, read in one pass."""
 
 from __future__ import annotations
 
-import csv
-import itertools
 import math
-import re
+import sys
 from array import array
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.files import read_text
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.recordings.csv import cells as csv_cells
-from cr_gp_estimator.recordings.csv.cells import is_number, name_and_unit
-
-MAX_FILE_BYTES = 1_000_000_000
-
-_HEAD_LINES = 200
-_MAX_LINE = 20_000
-_DELIMITERS = ",;\t| "
-# In order of preference: a message's own stamp is better than the time at which it was logged.
-_TIME_NAMES = (
-    "header_stamp",
-    "header_stamp_sec",
-    "stamp",
-    "t",
-    "timestamp",
-    "time_stamp",
-    "time",
-    "sec",
-    "secs",
-)
-_NANOSECOND_NAMES = ("header_stamp_nanosec", "nanosec", "nsec", "nsecs")
+from cr_gp_estimator.recordings.csv.cells import is_number, parse_value
+from cr_gp_estimator.recordings.csv.clock import Clock, choose_clock
+from cr_gp_estimator.recordings.csv.header import Column, Row
+from cr_gp_estimator.recordings.csv.sheet import Request, Sheet, open_sheet
+from cr_gp_estimator.recordings.csv.units import is_stated, parse_unit
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a file, in the file's order. A missing value is NaN."""
+    """Rows in the file's order. A missing value is NaN."""
 
-    path: Path
-    columns: list[str]  # Lower case, without the time. A last column `data` becomes data_0, data_1, ...
-    units: list[str]
+    sheet: Sheet
+    lines: np.ndarray  # [M] int64, from 1
     stamps_ns: np.ndarray  # [M] int64
-    cells: Array  # [M, columns]
-    unreadable: dict[int, str]  # Text only matters in a column that somebody asks for.
+    cells: dict[Column, Array]
+    texts: dict[Column, np.ndarray]
+    unreadable: dict[Column, str]  # Text only matters in a column whose numbers somebody asks for.
     warnings: list[str]
 
-    def values(self, columns: list[str]) -> Array:
+    @property
+    def columns(self) -> list[str]:
+        return [column.name for column in self.cells]
+
+    def values(self, names: Sequence[str]) -> Array:
         """The named columns, in SI units."""
-        indices = [self.columns.index(name) for name in columns]
-        for name, index in zip(columns, indices, strict=True):
-            if self.columns.count(name) > 1:
-                raise InputError(f"{self.path}: two columns are named '{name}'. Rename or remove one.")
-            if self.units[index] not in csv_cells.SI_PER:
-                raise InputError(
-                    f"{self.path}: column '{name}' is in '{self.units[index]}', an unknown unit. "
-                    "Convert it to metres, radians and seconds, and change the header to match."
-                )
-            if index in self.unreadable:
-                raise InputError(self.unreadable[index])
-        return self.cells[:, indices] * [csv_cells.SI_PER[self.units[index]] for index in indices]
+        columns = [self.sheet.column(name, list(self.cells)) for name in names]
+        return np.column_stack([self.numbers(column) for column in columns])
+
+    def numbers(self, column: Column, unit: str = "") -> Array:
+        """One column in SI units, from `unit` if that is given and else from its own."""
+        if column in self.unreadable:
+            raise InputError(self.unreadable[column])
+        if not is_stated(unit := unit or column.unit):
+            return self.cells[column]
+        if (known := parse_unit(unit)) is None:
+            raise InputError(
+                f"{self.sheet.path}: column '{column.label}' is in '{unit}', an unknown unit. "
+                "Convert it to metres, radians and seconds, and change the header to match."
+            )
+        return self.cells[column] * known.scale
 
 
 def read_table(path: Path) -> Table:
-    """Read a file with a header row that names a time column."""
-    text = read_text(path, MAX_FILE_BYTES)
-    head = list(itertools.islice(_lines(text), _HEAD_LINES))
-    header_index, delimiter = _find_header(path, head)
-    header = _split(head[header_index].removeprefix("#"), delimiter)
-    rows = _Rows(path, header, [_split(line, delimiter) for line in head[header_index + 1 :]])
-    for number, line in itertools.islice(enumerate(_lines(text), start=1), header_index + 1, None):
-        rows.add(number, _split(line, delimiter))
-    return rows.table()
+    """Every named column of a file that has a time."""
+    sheet = open_sheet(path)
+    clock = choose_clock(sheet, Request(), "", [])
+    return table_of(sheet, clock, [c for c in sheet.header.columns if c.name and c not in clock.columns])
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0][:_MAX_LINE] for match in re.finditer(r"^.*", text, re.MULTILINE))
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.strip("\ufeff\x1a")
-    if delimiter == " ":
-        return line.split()
-    if '"' in line:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    return [cell.strip() for cell in line.split(delimiter)]
-
-
-def _find_header(path: Path, head: list[str]) -> tuple[int, str]:
-    """The line that names a time column and the most columns beside it, and its delimiter."""
-    candidates = []
-    for index, line in enumerate(head):
-        for delimiter in _DELIMITERS:
-            cells = _split(line.lstrip("# "), delimiter)
-            names = [name_and_unit(cell[:200])[0] for cell in cells if cell and not is_number(cell)]
-            if len(names) > 1 and {*names} & {*_TIME_NAMES} and _fits(head[index + 1 :], delimiter):
-                candidates.append((len(names), -index, delimiter))
-                break
-    if candidates:
-        _, minus_index, delimiter = max(candidates)
-        return -minus_index, delimiter
-    if not any(line.strip() for line in head):
-        raise InputError(f"{path} is empty. Record it again, or remove it.")
-    raise InputError(
-        f"{path} has no header row with a time column. Put one above the numbers, "
-        "such as t,x,y,z,qx,qy,qz,qw for a pose or t,wx,wy,wz for a gyro."
+def table_of(sheet: Sheet, clock: Clock, numeric: Sequence[Column], textual: Sequence[Column] = ()) -> Table:
+    mark, width = sheet.decimal_mark, sheet.header.width
+    reach = 1 + max((column.index for column in (*clock.columns, *numeric, *textual)), default=0)
+    lines, stamps_ns, cells, skipped = array("q"), array("q"), array("d"), []
+    texts: dict[Column, list[str]] = {column: [] for column in textual}
+    unreadable: dict[Column, str] = {}
+    for count, (line, row) in enumerate(sheet.rows()):
+        stamp_ns = _stamp_ns(sheet, clock, count, line, row) if len(row) >= (width or 0) else None
+        if stamp_ns is None:
+            skipped.append(line)
+            continue
+        if width and any(row[width:]):
+            raise InputError(
+                f"{sheet.path}, line {line}: more than the {width} columns of the header. "
+                "If the numbers have decimal commas, separate the columns with semicolons."
+            )
+        row.extend([""] * (reach - len(row)))
+        lines.append(line)
+        stamps_ns.append(stamp_ns)
+        for column, kept in texts.items():
+            kept.append(sys.intern(row[column.index]))
+        for column in numeric:
+            try:
+                cells.append(parse_value(row[column.index], mark))
+            except ValueError:
+                cells.append(math.nan)
+                if column not in unreadable:
+                    unreadable[column] = _not_a_number(sheet, line, column, row)
+    grid = np.array(cells).reshape(len(lines), len(numeric))
+    return Table(
+        sheet,
+        np.array(lines, dtype=np.int64),
+        np.array(stamps_ns, dtype=np.int64),
+        dict(zip(numeric, grid.T, strict=True)),
+        {column: np.array(kept, dtype=object) for column, kept in texts.items()},
+        unreadable,
+        _skipped(sheet, skipped, len(lines)),
     )
 
 
-def _fits(lines: list[str], delimiter: str) -> bool:
-    """Tell a header from a title that mentions time: what follows, if anything, splits into numbers."""
-    rows = [_split(line, delimiter) for line in lines if line.strip()]
-    return not rows or any(len(row) > 1 and any(map(is_number, row)) for row in rows)
-
-
-class _Rows:
-    """Turns the rows below one header into arrays."""
-
-    def __init__(self, path: Path, header: list[str], first_rows: list[list[str]]) -> None:
-        self._path, self._header = path, header
-        named = _columns(header, first_rows)
-        names = [name for name, _ in named]
-        self._width = len(names)
-        self._time = names.index(next(name for name in _TIME_NAMES if name in names))
-        self._time_unit = named[self._time][1]
-        if self._time_unit and self._time_unit not in csv_cells.NS_PER:
-            raise InputError(f"{path}: the time is in '{self._time_unit}'. Give it in s, ms, us or ns.")
-        fractions = _NANOSECOND_NAMES if names[self._time].endswith(("sec", "secs")) else ()
-        self._nanoseconds = next((names.index(name) for name in fractions if name in names), None)
-        self._kept = [i for i, name in enumerate(names) if name and i not in (self._time, self._nanoseconds)]
-        self._named = [named[index] for index in self._kept]
-        self._mark = csv_cells.decimal_mark(cell for row in first_rows for cell in row)
-        self._stamps_ns, self._cells = array("q"), array("d")
-        self._unreadable: dict[int, str] = {}
-        self._skipped_lines: list[int] = []
-
-    def add(self, number: int, row: list[str]) -> None:
-        if not any(row) or row[0].startswith("# ") or row == self._header:
-            return
-        stamp_ns = self._stamp_ns(number, row) if len(row) >= self._width else None
-        if stamp_ns is None:
-            self._skipped_lines.append(number)
-            return
-        if any(row[self._width :]):
-            raise InputError(
-                f"{self._path}, line {number}: more than the {self._width} columns of the header. "
-                "If the numbers have decimal commas, separate the columns with semicolons."
-            )
-        self._stamps_ns.append(stamp_ns)
-        for column, index in enumerate(self._kept):
-            try:
-                self._cells.append(csv_cells.parse_value(row[index], self._mark))
-            except ValueError:
-                self._cells.append(math.nan)
-                self._unreadable.setdefault(column, self._not_a_number(number, index, row))
-
-    def table(self) -> Table:
-        skipped, warnings = self._skipped_lines, []
-        if len(skipped) > len(self._stamps_ns):
-            raise InputError(
-                f"{self._path}, line {skipped[0]}: a row needs the header's {self._width} columns, and a "
-                "time in seconds (12.345) or as an ISO date (2025-01-31T12:00:00.345Z). Most rows do not."
-            )
-        if skipped:
-            warnings.append(
-                f"{self._path}: skipped {len(skipped)} row(s) that are cut short or have no time, "
-                f"the first on line {skipped[0]}."
-            )
-        return Table(
-            self._path,
-            [name for name, _ in self._named],
-            [unit for _, unit in self._named],
-            np.array(self._stamps_ns, dtype=np.int64),
-            np.array(self._cells).reshape(len(self._stamps_ns), len(self._kept)),
-            self._unreadable,
-            warnings,
+def _stamp_ns(sheet: Sheet, clock: Clock, count: int, line: int, row: Row) -> int | None:
+    try:
+        stamp_ns = clock.stamp_ns(row, count, sheet.decimal_mark)
+    except IndexError:
+        return None
+    except ValueError:
+        if clock.column and not clock.fraction and is_number(row[clock.column.index]):
+            raise InputError(_not_a_number(sheet, line, clock.column, row)) from None
+        return None
+    if abs(stamp_ns) >= 2**62:
+        raise InputError(
+            f"{sheet.path}, line {line}: the time is out of range. "
+            "Give the time in seconds, or name its unit in the header, as in 't (ns)'."
         )
+    return stamp_ns
 
-    def _stamp_ns(self, number: int, row: list[str]) -> int | None:
-        cell = row[self._time]
-        try:
-            stamp_ns = csv_cells.parse_stamp_ns(cell, self._mark, self._time_unit)
-            stamp_ns += 0 if self._nanoseconds is None else int(row[self._nanoseconds])
-        except ValueError:
-            if is_number(cell) and self._nanoseconds is None:
-                raise InputError(self._not_a_number(number, self._time, row)) from None
-            return None
-        if abs(stamp_ns) >= 2**62:
-            raise InputError(
-                f"{self._path}, line {number}: the time {cell[:40]} is out of range. "
-                "Give the time in seconds, or name its unit in the header, as in 't (ns)'."
-            )
-        return stamp_ns
 
-    def _not_a_number(self, number: int, index: int, row: list[str]) -> str:
-        return (
-            f"{self._path}, line {number}, column {index + 1}: {row[index][:40]!r} is not a number like the "
-            f"others. Write it as -1234{self._mark}5, or leave it empty."
+def _skipped(sheet: Sheet, lines: list[int], kept: int) -> list[str]:
+    if len(lines) > kept and sheet.header.width:
+        raise InputError(
+            f"{sheet.path}, line {lines[0]}: a row needs the header's {sheet.header.width} columns, and a "
+            "time in seconds (12.345) or as an ISO date (2025-01-31T12:00:00.345Z). Most rows do not."
         )
+    about = f"skipped {len(lines)} row(s) that are cut short or have no time"
+    return [f"{sheet.path}: {about}, the first on line {lines[0]}."] if lines else []
 
 
-def _columns(header: list[str], first_rows: list[list[str]]) -> list[tuple[str, str]]:
-    """Names and units. A last column `data` stands for as many as most rows have."""
-    named = [name_and_unit(cell[:200]) for cell in header]
-    while not named[-1][0]:
-        named.pop()
-    if named[-1][0] == "data":
-        rows = [row for row in first_rows if sum(map(is_number, row)) > len(named) - 1]
-        widths = [max(index for index, cell in enumerate(row) if cell) + 1 for row in rows]
-        width = max(sorted(widths, reverse=True), key=widths.count, default=len(named))
-        named[-1:] = [(f"data_{index}", named[-1][1]) for index in range(width - len(named) + 1)]
-    return named
+def _not_a_number(sheet: Sheet, line: int, column: Column, row: Row) -> str:
+    return (
+        f"{sheet.path}, line {line}, column {column.index + 1}: {row[column.index][:40]!r} is not a number "
+        f"like the others. Write it as -1234{sheet.decimal_mark}5, or leave it empty."
+    )
