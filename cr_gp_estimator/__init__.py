@@ -9,13 +9,25 @@ if TYPE_CHECKING:
     from cr_gp_estimator.configuration import load_config
     from cr_gp_estimator.errors import InputError
     from cr_gp_estimator.estimation.backbone import Backbone
+    from cr_gp_estimator.estimation.batch import estimate_batch
     from cr_gp_estimator.estimation.estimate import Estimate
     from cr_gp_estimator.estimation.estimator import Estimator
+    from cr_gp_estimator.recordings import read_recording
     from cr_gp_estimator.sensors import SensorModel
     from cr_gp_estimator.sensors.variable import Variable
 
 __version__ = "0.1.0"
-__all__ = ["Backbone", "Estimate", "Estimator", "InputError", "SensorModel", "Variable", "load_config"]
+__all__ = [
+    "Backbone",
+    "Estimate",
+    "Estimator",
+    "InputError",
+    "SensorModel",
+    "Variable",
+    "estimate_batch",
+    "load_config",
+    "read_recording",
+]
 
 # Imported on first use, so that a command can set its BLAS threads before numpy loads.
 _HOMES = {
@@ -25,7 +37,9 @@ _HOMES = {
     "InputError": "errors",
     "SensorModel": "sensors",
     "Variable": "sensors.variable",
+    "estimate_batch": "estimation.batch",
     "load_config": "configuration",
+    "read_recording": "recordings",
 }
 
 

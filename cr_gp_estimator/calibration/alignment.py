@@ -13,14 +13,15 @@ import numpy as np
 
 from cr_gp_estimator.calibration.parameters import Parameter, moved, nudged, spreads
 from cr_gp_estimator.calibration.pieces import Piece
-from cr_gp_estimator.calibration.smoothing import Smoothed, lenient, solve_many
+from cr_gp_estimator.calibration.smoothing import Smoothed, lenient
 from cr_gp_estimator.configuration import Config, updated
+from cr_gp_estimator.estimation.model.factors.base import Run
+from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.model.graph import Graph
-from cr_gp_estimator.estimation.model.measurements import Residuals
+from cr_gp_estimator.estimation.solver.elimination import solve_many
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
-from cr_gp_estimator.geometry.states import DOF
 from cr_gp_estimator.sensors.samples import Samples
 
 _MAX_ITERATIONS = 8
@@ -74,32 +75,36 @@ def _excited(hessian: Array) -> np.ndarray:
     return free
 
 
-def _reduced(solution: Solution, problem: Problem, trials: Sequence[Problem]) -> tuple[Array, Array]:
+def _reduced(
+    solution: Solution, problem: Problem[Graph], trials: Sequence[Problem[Graph]]
+) -> tuple[Array, Array]:
     """The Hessian and gradient of the least cost for the parameters: the Schur complement of the states."""
     slices, count = solution.point, len(trials)
     hessian, gradient = np.zeros((count, count)), np.zeros(count)
-    coupling = np.zeros((*slices.shape[:2], DOF, count))
-    for name, readings in problem.readings.items():
-        residuals = problem.graph.sensors[name].linearize(problem.times_s, slices, readings)
+    coupling = np.zeros((solution.step.size, count))
+    dof, run = problem.graph.layout.dof, problem.graph.run(problem.times_s, slices, problem.evidence)
+    for name, readings in problem.evidence.readings.items():
+        residuals = problem.graph.sensors[name].linearize(run, readings)
         if residuals is None:
             continue
-        slopes = np.stack([_slope(residuals, problem, trial, slices) for trial in trials], axis=-1)
+        slopes = np.stack([_slope(residuals, problem, trial, run) for trial in trials], axis=-1)
         weighted = slopes * residuals.readings.weights[:, None, None]
         hessian += np.tensordot(weighted, slopes, axes=((0, 1), (0, 1)))
         gradient += apply(transposed(weighted), residuals.rows[..., -1]).sum(axis=0)
-        by_state = (transposed(residuals.rows[..., :-1]) @ weighted).reshape(len(slopes), -1, 2, DOF, count)
-        for index, block in enumerate(residuals.blocks):
-            for end in (0, 1):
-                np.add.at(coupling[:, block], residuals.intervals + end, by_state[:, index, end])
-    absorbed = solve_many(solution.conditionals, coupling.reshape(len(slices), -1, count)).reshape(-1, count)
-    columns = coupling.reshape(-1, count)
-    return hessian - columns.T @ absorbed, gradient + solution.step.ravel() @ columns
+        places = dof * residuals.intervals[:, None] + residuals.columns
+        np.add.at(coupling, places, transposed(residuals.rows[..., :-1]) @ weighted)
+    absorbed = solve_many(solution.conditionals, coupling.reshape(len(slices), dof, count)).reshape(-1, count)
+    return hessian - coupling.T @ absorbed, gradient + solution.step.ravel() @ coupling
 
 
-def _slope(residuals: Residuals, problem: Problem, trial: Problem, slices: Array) -> Array:
+def _slope(residuals: Residuals, problem: Problem[Graph], trial: Problem[Graph], run: Run) -> Array:
     """How one sensor's whitened errors change with the parameter that `trial` nudges."""
     name, errors = residuals.name, residuals.rows[..., -1]
-    old, new, factor = problem.readings[name], trial.readings[name], trial.graph.sensors[name]
+    old, new, factor = (
+        problem.evidence.readings[name],
+        trial.evidence.readings[name],
+        trial.graph.sensors[name],
+    )
     if (
         np.array_equal(old.times_s, new.times_s)
         and np.allclose(old.values, new.values, rtol=0.0, atol=1e-13)
@@ -110,7 +115,7 @@ def _slope(residuals: Residuals, problem: Problem, trial: Problem, slices: Array
     same = new.select(slice(first, first + len(errors)))
     # A sample on the very end must not be nudged out of the piece.
     same = same._replace(times_s=np.minimum(same.times_s, problem.times_s[-1]))
-    changed = factor.linearize(problem.times_s, slices, same)
+    changed = factor.linearize(run, same)
     assert changed is not None
     return (changed.rows[..., -1] - errors) / _NUDGE
 

@@ -16,12 +16,12 @@ from cr_gp_estimator.calibration.parameters import Parameter, moved, nudged, spr
 from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.calibration.smoothing import Smoothed, lenient
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.model.graph import Graph
-from cr_gp_estimator.estimation.model.measurements import Residuals
-from cr_gp_estimator.estimation.solver.elimination import diagonal_blocks
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution
-from cr_gp_estimator.geometry.arrays import Array, apply
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.estimation.solver.marginals import Marginals
+from cr_gp_estimator.estimation.solver.triangular import mirrored
+from cr_gp_estimator.geometry.arrays import Array, Indices, apply
 
 _MAX_ITERATIONS = 12
 _PRIOR_FIRST = 3
@@ -32,9 +32,9 @@ _FEWEST_DOF = 10.0
 _MOST_CHANGE = np.log(30.0)
 
 
-def log_likelihood(problem: Problem, solution: Solution) -> tuple[float, int]:
+def log_likelihood(problem: Problem[Graph], solution: Solution) -> tuple[float, int]:
     """The log density of a problem's samples, and how many numbers they hold."""
-    alone = replace(problem, readings={}).solve(solution.point)
+    alone = _without_samples(problem).solve(solution.point)
     with_samples, without = (sum(c.log_determinant for c in s.conditionals) for s in (solution, alone))
     total, count = (without - with_samples) / 2 - solution.least_cost, 0
     for residuals in solution.residuals:
@@ -81,17 +81,22 @@ def balance(part: Smoothed, config: Config, parameters: Sequence[Parameter], ste
     """[2, parameters]: the squared error of the factors that each strength weights, and their freedom."""
     solution = part.solve(moved(config, parameters, steps))
     problem, slices = part.problem, solution.point
-    posterior, prior = _Moments(solution), _Moments(replace(problem, readings={}).solve(slices))
-    # What the samples have taught: the prior's covariance less the posterior's.
-    taught = prior.segments - posterior.segments, prior.intervals - posterior.intervals
-    step, spans_s = solution.step, np.diff(problem.times_s)
-    nodes = problem.graph.rod.nodes
-    points = _extended(step[:, : nodes - 1], step[:, 1:nodes]), _extended(step[:-1], step[1:])
+    posterior, prior = _Moments(solution), _Moments(_without_samples(problem).solve(slices))
+    run = problem.graph.run(problem.times_s, slices, problem.evidence)
 
-    def grams(graph: Graph) -> tuple[Array, Array]:
-        return graph.priors.within_slices(slices), graph.priors.between_slices(slices, spans_s)
+    def grams(graph: Graph) -> list[Array]:
+        return [factor.linearize(run).grams() for factor in (*graph.within, *graph.between)]
 
     result, weighted = np.zeros((2, len(parameters))), grams(problem.graph)
+    factors = (*problem.graph.within, *problem.graph.between)
+    times = [np.arange(len(gram))[:, None] for gram in weighted]
+    # What the samples have taught: the prior's covariance less the posterior's.
+    taught = [
+        prior.joint(k, f.columns) - posterior.joint(k, f.columns) for k, f in zip(times, factors, strict=True)
+    ]
+    # The vectors whose quadratic form with a Gram matrix is the factor's squared error after the step.
+    after = [posterior.steps(k, factor.columns) for k, factor in zip(times, factors, strict=True)]
+    points = [np.concatenate([step, np.ones((*step.shape[:-1], 1))], axis=-1) for step in after]
     # Information is linear in each inverse variance, so one finite change isolates a strength's own share.
     shares = 1 - np.exp(-2 * spreads(parameters))
     for index, trial in enumerate(nudged(config, parameters, steps, 1.0)):
@@ -108,56 +113,37 @@ def balance(part: Smoothed, config: Config, parameters: Sequence[Parameter], ste
     return result
 
 
+def _without_samples(problem: Problem[Graph]) -> Problem[Graph]:
+    return replace(problem, evidence=problem.evidence._replace(readings={}))
+
+
 class _Moments:
-    """A solution's covariance wherever a factor joins two states."""
+    """A solution's step and covariance at the columns of any factor, in slice `first` and the next."""
 
     def __init__(self, solution: Solution) -> None:
-        self._step = solution.step
-        count, blocks = solution.step.shape[:2]
-        self._within = np.array(
-            [conditional.root @ conditional.root.T for conditional in solution.conditionals]
-        )
-        self._across = np.empty_like(self._within[1:])
-        for index in reversed(range(count - 1)):
-            conditional = solution.conditionals[index]
-            assert conditional.cross is not None
-            gain = -conditional.cross.transposed_times(self._within[index]).T
-            self._across[index] = gain @ self._within[index + 1]
-            self._within[index] += self._across[index] @ gain.T
-        self.segments = np.array([diagonal_blocks(dense, 2 * DOF, blocks - 1) for dense in self._within])
-        self.intervals = np.stack(
-            [self._joint([block], np.arange(count - 1)) for block in range(blocks)], axis=1
-        )
+        self._step, marginals = solution.step, Marginals(solution.conditionals)
+        count, self._dof = solution.step.shape
+        self._blocks = np.zeros((count, 2, self._dof, self._dof))  # each slice with itself and with the next
+        for index in reversed(range(count)):
+            self._blocks[index, 0] = mirrored(marginals.upper(index))
+            if index < count - 1:
+                self._blocks[index, 1] = marginals.across(index)
+
+    def steps(self, first: Indices, columns: Indices) -> Array:
+        return self._step.ravel()[self._dof * first[..., None] + columns]
+
+    def joint(self, first: Indices, columns: Indices) -> Array:
+        rows, others = columns[..., :, None], columns[..., None, :]
+        early, row = np.divmod(np.minimum(rows, others), self._dof)
+        late, column = np.divmod(np.maximum(rows, others), self._dof)
+        return self._blocks[first[..., None, None] + early, late - early, row, column]
 
     def of_sensor(self, residuals: Residuals, axes: list[int], std: Array) -> Array:
         """The squared error and the freedom of some axes of a sensor whose noise is `std`."""
-        rows, intervals = residuals.rows[:, axes], residuals.intervals
+        jacobian, errors = residuals.rows[:, axes, :-1], residuals.after(self._step)[:, axes]
         _, _, whiteners, weights = residuals.readings
-        step = self._step[:, residuals.blocks]
-        ends = np.concatenate([step[intervals], step[intervals + 1]], axis=-1).reshape(len(rows), -1)
-        errors = rows[..., -1] + apply(rows[..., :-1], ends)
-        leverage = (rows[..., :-1] @ self._joint(residuals.blocks, intervals) * rows[..., :-1]).sum(axis=-1)
+        leverage = (jacobian @ self.joint(residuals.intervals, residuals.columns) * jacobian).sum(axis=-1)
         # The noise's share of each variance: 0 for an axis that is clipped or not measured.
         share = (whiteners[:, axes, axes] * std[axes]) ** 2
         weights = weights[:, None]
         return np.array([(share * weights * errors**2).sum(), (share * (1 - weights * leverage)).sum()])
-
-    def _joint(self, blocks: list[int], intervals: np.ndarray) -> Array:
-        """Of some blocks at both ends of each interval, in the order of a sensor's Jacobian."""
-        chosen = (DOF * np.array(blocks)[:, None] + np.arange(DOF)).ravel()
-        early, late, across = (
-            dense[np.ix_(times, chosen, chosen)]
-            for dense, times in (
-                (self._within, intervals),
-                (self._within, intervals + 1),
-                (self._across, intervals),
-            )
-        )
-        joint = np.block([[early, across], [across.swapaxes(1, 2), late]])
-        order = np.arange(2 * len(chosen)).reshape(2, len(blocks), DOF).swapaxes(0, 1).ravel()
-        return joint[:, order][:, :, order]
-
-
-def _extended(first: Array, second: Array) -> Array:
-    """The vector whose quadratic form with a Gram matrix is the factor's squared error after a step."""
-    return np.concatenate([first, second, np.ones((*first.shape[:-1], 1))], axis=-1)

@@ -15,15 +15,16 @@ from cr_gp_estimator.calibration.accuracy import Accuracy
 from cr_gp_estimator.calibration.live import live_errors
 from cr_gp_estimator.calibration.parameters import Parameter, moved, nudged, spreads
 from cr_gp_estimator.calibration.pieces import Piece, seconds
-from cr_gp_estimator.calibration.smoothing import Smoothed, lenient, solve_many
+from cr_gp_estimator.calibration.smoothing import Smoothed, lenient
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.model.graph import Graph
-from cr_gp_estimator.estimation.model.rod import Site
+from cr_gp_estimator.estimation.model.grid import Site
+from cr_gp_estimator.estimation.solver.assembly import EARLIER, LATER
+from cr_gp_estimator.estimation.solver.elimination import solve_many
 from cr_gp_estimator.evaluation.metrics import Errors
 from cr_gp_estimator.evaluation.tables import nearest
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import DOF
 
 _NUDGE = 1e-4
 # The parameters along the rod of one quantity and axis are excited if the data fixes this many of them.
@@ -89,30 +90,27 @@ class _Sensitivity:
     def __init__(self, config: Config, piece: Piece, graphs: Sequence[Graph]) -> None:
         smoothed = Smoothed(config, piece)
         solution = smoothed.solve(config)
-        self._rod, self._times_s, self._slices = (
-            smoothed.problem.graph.rod,
-            smoothed.problem.times_s,
-            smoothed.slices,
-        )
+        self._problem, self._slices = smoothed.problem, smoothed.slices
         gradient = self._gradient(smoothed.problem.graph)
         columns = np.stack([self._gradient(graph) - gradient for graph in graphs], axis=-1) / _NUDGE
         self._slopes = -solve_many(solution.conditionals, columns)
 
     def of(self, errors: Errors) -> Array:
         """The Jacobian [M, 6, parameters] of a reference's errors."""
-        index, site = nearest(self._times_s, errors.times_s), Site(self._rod, errors.arclength_m)
-        state, state_D_nodes = site.in_segment(self._slices[index])
-        in_body = state_D_nodes[:, :6] @ self._slopes[index, DOF * site.segment : DOF * (site.segment + 2)]
+        graph = self._problem.graph
+        index, site = nearest(self._problem.times_s, errors.times_s), Site(graph.grid, errors.arclength_m)
+        state, state_D_nodes = site.in_slices(graph.layout.states(self._slices[index]))
+        in_body = state_D_nodes[:, :6] @ self._slopes[index[:, None], graph.layout.node(site.nodes).ravel()]
         rotation = states.pose_of(state)[:, None, :3, :3]
         return -(rotation @ in_body.reshape(len(index), 2, 3, -1)).reshape(in_body.shape)
 
     def _gradient(self, graph: Graph) -> Array:
-        """[K, 18 nodes] of the prior's cost."""
-        within = graph.priors.within_slices(self._slices)[..., :-1, -1]
-        between = graph.priors.between_slices(self._slices, np.diff(self._times_s))[..., :-1, -1]
-        gradient = np.zeros((*self._slices.shape[:2], DOF))
-        gradient[:, :-1] += within[..., :DOF]
-        gradient[:, 1:] += within[..., DOF:]
-        gradient[:-1] += between[..., :DOF]
-        gradient[1:] += between[..., DOF:]
-        return gradient.reshape(len(gradient), -1)
+        """[K, dof] of the prior's cost."""
+        problem = self._problem
+        within, between, _ = graph.linearize(
+            problem.times_s, self._slices, problem.evidence._replace(readings={})
+        )
+        gradient = np.array([terms.gradient() for terms in within])
+        gradient[:-1] += [terms.gradient(EARLIER) for terms in between]
+        gradient[1:] += [terms.gradient(LATER) for terms in between]
+        return gradient

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cr_gp_estimator.calibration.catalogue import LOCATING, anchor
+from cr_gp_estimator.calibration.catalogue import anchor
 from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.estimation.batch import batch_problem
 from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
-from cr_gp_estimator.estimation.intake.readings import Readings
 from cr_gp_estimator.estimation.model.graph import Graph
-from cr_gp_estimator.estimation.solver.elimination import Conditional
+from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution, minimize
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors import SensorModel
 
 _FEWEST_NODES, _MOST_NODES = 5, 9
 _ROBUST_SIGMA = 5.0
@@ -28,8 +26,7 @@ _TOLERANCE = 0.02
 def coarse(config: Config) -> Config:
     """The same robot on few enough nodes to be estimated hundreds of times."""
     sites = len({sensor.arclength_m for sensor in config.enabled_sensors.values()})
-    nodes = min(config.robot.nodes, max(_FEWEST_NODES, min(sites, _MOST_NODES)))
-    return updated(config, {"robot.nodes": nodes, "window.lag_s": 0.0})
+    return updated(config.with_nodes(max(_FEWEST_NODES, min(sites, _MOST_NODES))), {"window.lag_s": 0.0})
 
 
 def lenient(config: Config) -> Config:
@@ -53,43 +50,37 @@ class Smoothed:
     def solve(self, config: Config) -> Solution:
         """Converge under `config`, which may differ from the first in calibrated settings only."""
         self.problem, self._config = self.under(config), config
-        screen = OutlierScreen(config.enabled_sensors, {}, 0.0)
+        screen = OutlierScreen(config.enabled_sensors)
         self.slices, solution, _ = minimize(self.problem, self.slices, _MAX_ITERATIONS, _TOLERANCE, screen)
         return solution
 
-    def under(self, config: Config, graph: Graph | None = None) -> Problem:
+    def under(self, config: Config, graph: Graph | None = None) -> Problem[Graph]:
         """The problem as `config` would have made it from the same samples."""
+        graph, evidence = graph or Graph(config), self.problem.evidence
         readings = {
-            name: _reinterpreted(samples, name, self._config, config)
-            for name, samples in self.problem.readings.items()
+            name: _reinterpreted(
+                samples,
+                self.problem.graph.sensors[name].model,
+                graph.sensors[name].model,
+                self._config,
+                config,
+            )
+            for name, samples in evidence.readings.items()
         }
-        return replace(self.problem, graph=graph or Graph(config), readings=readings)
+        return replace(self.problem, graph=graph, evidence=evidence._replace(readings=readings))
 
 
-def solve_many(conditionals: Sequence[Conditional], columns: Array) -> Array:
-    """The inverse Hessian of a solved problem times columns [K, 18 blocks, d]."""
-    solved, carried = np.empty_like(columns), np.zeros_like(columns[0])
-    for index, conditional in enumerate(conditionals):
-        solved[index] = conditional.root @ (conditional.root.T @ (columns[index] - carried))
-        if conditional.cross is not None:
-            carried = conditional.cross.transposed_times(solved[index])
-    for index in reversed(range(len(conditionals) - 1)):
-        conditional = conditionals[index]
-        assert conditional.cross is not None
-        solved[index] -= conditional.root @ (conditional.root.T @ conditional.cross.times(solved[index + 1]))
-    return solved
-
-
-def _reinterpreted(readings: Readings, name: str, old: Config, new: Config) -> Readings:
-    before, after = old.sensors[name], new.sensors[name]
+def _reinterpreted(
+    readings: Readings, was: SensorModel, now: SensorModel, old: Config, new: Config
+) -> Readings:
+    before, after = was.sensor, now.sensor
     times_s, values, whiteners, weights = readings
-    if after.type == "gyro" and after.bias != before.bias:
+    if after.bias != before.bias:
         values = values + (before.bias or 0.0) - (after.bias or 0.0)
-    if after.type in LOCATING and after.tracker:
+    if now.locates and after.tracker not in ("", new.world_tracker):
         values = anchor(new, after.tracker) @ se3.inverse(anchor(old, after.tracker)) @ values
     if after.noise_std != before.noise_std:
-        # The variance may hold more than the noise, such as the doubt about a clipped axis.
-        size, scale = whiteners.shape[-1], whiteners.diagonal(axis1=1, axis2=2)
-        was, now = (np.repeat(s.noise_std, size // len(s.noise_std)) ** 2 for s in (before, after))
-        whiteners = whiteners / np.sqrt(1 + scale**2 * (now - was))[..., None]
+        # The variance may hold more than the noise, such as what is added for a clipped axis.
+        added = now.per_axis(after.noise_std) ** 2 - was.per_axis(before.noise_std) ** 2
+        whiteners = whiteners / np.sqrt(1 + whiteners.diagonal(axis1=1, axis2=2) ** 2 * added)[..., None]
     return Readings(times_s + (after.time_offset_s - before.time_offset_s), values, whiteners, weights)

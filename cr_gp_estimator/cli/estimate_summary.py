@@ -79,6 +79,9 @@ class Summary:
             for reason, count in sensor.rejected.most_common()
             if count > _usual_count(reason, sensor.received)
         ]
+        for name, sensor in self.status.sensors.items():
+            if sensor.missed:
+                problems.append(f"{name}: missed by {sensor.missed} solve(s). {ADVICE['missed']}")
         for reason, count in self.status.restarts.items():
             problems.append(f"{count} restart(s). {ADVICE.get(reason, reason)}")
         return problems

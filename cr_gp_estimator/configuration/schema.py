@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from cr_gp_estimator.configuration.outputs import Frame, Outputs
 from cr_gp_estimator.configuration.sensors import Sensor, Tracker
 from cr_gp_estimator.configuration.setting import FRAME_NAME, Floats, block, pose, setting, std
 from cr_gp_estimator.configuration.sources import ReferenceMarker
+from cr_gp_estimator.errors import InputError
 
 FORMAT_VERSION = 1
 MAX_NODES = 129
 MAX_WINDOW_S = 10.0
+_CLOSEST_NODES = 1e-3  # robot lengths
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,27 @@ class Robot:
     backbone_axis: str = setting("Body axis along the backbone.", "z", choices=("x", "y", "z"))
     base_frame: str = setting("TF frame of the robot's base.", "base", **FRAME_NAME)
     frame_prefix: str = setting("Put before every published frame, such as `left/`.", "", **FRAME_NAME)
+    node_arclengths_m: Floats | None = setting(
+        "The nodes' own arclengths, rising from 0 to the length, in place of `nodes`.", None, at_least=0.0
+    )
+
+    def __post_init__(self) -> None:
+        places_m = self.node_arclengths_m
+        if places_m is None:
+            return
+        apart = all(far - near >= _CLOSEST_NODES * self.length_m for near, far in pairwise(places_m))
+        if not (apart and len(places_m) <= MAX_NODES and places_m[0] == 0 and places_m[-1] == self.length_m):
+            raise InputError(
+                f"'robot.node_arclengths_m' must rise from 0 to {self.length_m:g} in steps of at least "
+                f"{_CLOSEST_NODES * self.length_m:g} m, with at most {MAX_NODES} values. "
+                "Correct it, or use 'nodes'."
+            )
+        object.__setattr__(self, "nodes", len(places_m))
+
+    @property
+    def axis(self) -> int:
+        """The index of `backbone_axis`."""
+        return "xyz".index(self.backbone_axis)
 
     @property
     def base_frame_id(self) -> str:
@@ -78,7 +102,10 @@ class Boundary:
 class Window:
     rate_hz: float = setting("Time slices, and live outputs, per second.", 30.0, at_least=1.0, at_most=1000.0)
     length_s: float = setting(
-        "How late a sample may be and still count; 0 is a filter.", 0.1, at_least=0.0, at_most=MAX_WINDOW_S
+        "How long after its stamp a sample may arrive and still count; 0 is a filter.",
+        0.1,
+        at_least=0.0,
+        at_most=MAX_WINDOW_S,
     )
     lag_s: float = setting(
         "Output this far behind, smoothed; the window grows to cover it.",
@@ -122,6 +149,35 @@ class Config:
     def frames(self) -> dict[str, Frame]:
         """The named output frames, `tip` included."""
         return {"tip": Frame(arclength_m=self.robot.length_m), **self.outputs.frames}
+
+    @property
+    def node_arclengths_m(self) -> Floats:
+        robot = self.robot
+        return robot.node_arclengths_m or tuple(
+            robot.length_m * (i / (robot.nodes - 1)) for i in range(robot.nodes)
+        )
+
+    def with_nodes(self, most: int) -> Config:
+        """The same robot on no more than that many nodes."""
+        if self.robot.nodes <= most:
+            return self
+        return replace(self, robot=replace(self.robot, nodes=most, node_arclengths_m=None))
+
+    @property
+    def reach_s(self) -> float:
+        """How far back in time a sample may belong when it arrives, once its stamp has been corrected."""
+        corrections_s = (s.sample_period_s - s.time_offset_s for s in self.enabled_sensors.values())
+        return self.window.length_s + max([0.0, *corrections_s])
+
+    @property
+    def world_tracker(self) -> str:
+        """The tracker that is fixed in the world while the base moves; "" if the base keeps still."""
+        moving = (
+            name
+            for name, tracker in self.trackers.items()
+            if tracker.reference_sensor in self.enabled_sensors and not tracker.reference_window_s
+        )
+        return next(moving, "")
 
     def tracker_frame(self, name: str) -> str:
         return self.trackers[name].frame_id or name

@@ -2,40 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.backbone import Backbone, from_states
-from cr_gp_estimator.estimation.model.rod import Rod
-from cr_gp_estimator.estimation.solver.marginals import Marginals
-from cr_gp_estimator.geometry.arrays import Array, transposed
-from cr_gp_estimator.geometry.interpolation import IN_TIME, extrapolate, interpolate
-from cr_gp_estimator.geometry.states import DOF, RATES
+from cr_gp_estimator.estimation.model import inserted_slice
+from cr_gp_estimator.estimation.model.factors.base import Evidence
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.inserted_slice import SliceBelief
+from cr_gp_estimator.estimation.model.marginal_states import marginal_states
+from cr_gp_estimator.estimation.solver.posterior import Posterior
+from cr_gp_estimator.estimation.solver.triangular import SolveError
+from cr_gp_estimator.geometry import se3, states
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE
 
-MAX_PREDICTION_S = 0.5
+_MAX_GAP_S = 0.5
 _SAME_TIME_S = 1e-6
 
 
+def max_gap_s(period_s: float) -> float:
+    """The longest time without a slice that an estimate is carried across, by a step or by a prediction."""
+    return max(_MAX_GAP_S, 3 * period_s)
+
+
 class Estimate:
-    """An immutable snapshot: later steps of the estimator never change it."""
+    """An immutable snapshot: later steps of the estimator never change it, and threads may share it."""
 
     def __init__(
         self,
-        rod: Rod,
-        times_s: Array,
-        slices: Array,
-        marginals: Marginals,
+        graph: Graph,
+        posterior: Posterior,
+        evidence: Evidence,
         stale: bool = False,
         base_T_tracker: Mapping[str, Array] | None = None,
-        smoothed: Callable[[], Array] | None = None,
     ) -> None:
-        """Given `smoothed`, only the newest of `slices` is up to date, and that function returns them all."""
-        self._smoothed = smoothed
-        self._rod, self._slices, self._marginals = rod, slices, marginals
-        self._times_s, self._stale = times_s, stale
+        self._graph, self._posterior, self._evidence = graph, posterior, evidence._replace(readings={})
+        self._times_s, self._stale = posterior.times_s, stale
         self._base_T_tracker = base_T_tracker or {}
+        self._inserted: tuple[float, SliceBelief] | None = (
+            None  # the last one, which is often asked for again
+        )
 
     @property
     def time_s(self) -> float:
@@ -50,7 +60,7 @@ class Estimate:
     @property
     def arclengths_m(self) -> Array:
         """The arclengths of the nodes."""
-        return self._rod.arclengths_m.copy()
+        return self._graph.grid.arclengths_m.copy()
 
     @property
     def stale(self) -> bool:
@@ -60,15 +70,29 @@ class Estimate:
     @property
     def base_T_tracker(self) -> dict[str, Array]:
         """The pose of each tracker that has been located."""
-        return {name: pose.copy() for name, pose in self._base_T_tracker.items()}
+        found = {name: pose.copy() for name, pose in self._base_T_tracker.items()}
+        if self._graph.base_moves:
+            base = self._graph.layout.states(self._posterior.newest)[0]
+            found[self._graph.config.world_tracker] = se3.inverse(states.pose_of(base))
+        return found
+
+    @property
+    def variables(self) -> dict[str, Array]:
+        """The newest value of each further variable. A sensor's own is named as in `gyro_tip.bias`."""
+        layout = self._graph.layout
+        return {
+            name: layout.further(self._posterior.newest)[place].copy()
+            for name, place in layout.places.items()
+        }
 
     @property
     def gyro_bias_rad_s(self) -> dict[str, Array]:
         """The newest bias of each gyro that has a `bias_std`, on top of its configured `bias`."""
-        rates = self._slices[-1, :, RATES]
+        variables = self.variables
         return {
-            name: rates[block, first : first + 3].copy()
-            for name, (block, first) in self._rod.bias_slots.items()
+            name: variables[f"{name}.bias"][factor.model.axes_of(ANGULAR_RATE)]
+            for name, factor in self._graph.sensors.items()
+            if ANGULAR_RATE in factor.model.observes and f"{name}.bias" in variables
         }
 
     def query(
@@ -76,62 +100,52 @@ class Estimate:
     ) -> Backbone:
         """The backbone at some arclengths (the nodes by default) and one time (the newest by default).
 
-        The time may lie between the slices, or up to half a second past the newest as a prediction.
+        The time may lie between the slices, or past the newest as a prediction.
         """
         arclengths = self._checked(arclengths_m)
         time_s = self.time_s if time_s is None else float(time_s)
-        oldest_s, latest_s = self._times_s[0], self.time_s + MAX_PREDICTION_S
+        return from_states(
+            time_s, arclengths, *marginal_states(self._graph, self._belief(time_s), arclengths)
+        )
+
+    def _belief(self, time_s: float) -> SliceBelief:
+        graph, posterior = self._graph, self._posterior
+        oldest_s, latest_s = self._times_s[0], self.time_s + max_gap_s(1 / graph.config.window.rate_hz)
         if not oldest_s - _SAME_TIME_S <= time_s <= latest_s + _SAME_TIME_S:
             raise InputError(
                 f"Time {time_s:.6f} s is outside this estimate. Ask for {oldest_s:.6f} to {latest_s:.6f} s."
             )
-        index = max(int(np.searchsorted(self._times_s, time_s + _SAME_TIME_S, side="right")) - 1, 0)
-        since_s = time_s - self._times_s[index]
-        rod = self._rod
-        segment, fraction = rod.locate(arclengths)
-        bridge = rod.space_noise(segment).bridge(np.full(len(segment), rod.spacing_m), fraction)
-
-        def along(index: int) -> tuple[Array, Array, Array]:
-            state, jacobian = rod.between(self.slices(index)[0], segment, fraction)
-            return state, jacobian, jacobian @ self._marginals.within(index)[segment] @ transposed(jacobian)
-
-        state, state_D_nodes, covariance = along(index)
-        if since_s <= _SAME_TIME_S:
-            return from_states(time_s, arclengths, state, covariance + bridge)
-        ones = np.ones(len(arclengths))
-        time_noise = rod.time_noise(arclengths)
-        if index == len(self._times_s) - 1:
-            state, jacobian = extrapolate(state, since_s)
-            covariance = jacobian @ (covariance + bridge) @ transposed(jacobian) + time_noise.covariance(
-                since_s * ones
-            )
-            return from_states(time_s, arclengths, state, covariance)
-
-        # Space first, then time. What the nodes leave open along the rod is taken as shared by both slices.
-        next_state, next_D_nodes, next_covariance = along(index + 1)
-        joint = np.empty((len(arclengths), 2 * DOF, 2 * DOF))
-        joint[:, :DOF, :DOF], joint[:, DOF:, DOF:] = covariance, next_covariance
-        joint[:, :DOF, DOF:] = (
-            state_D_nodes @ self._marginals.across(index)[segment] @ transposed(next_D_nodes)
-        )
-        joint[:, DOF:, :DOF] = transposed(joint[:, :DOF, DOF:])
-        span_s = (self._times_s[index + 1] - self._times_s[index]) * ones
-        state, jacobian = interpolate(state, next_state, span_s, since_s / span_s, IN_TIME)
-        covariance = (
-            jacobian @ joint @ transposed(jacobian) + bridge + time_noise.bridge(span_s, since_s / span_s)
-        )
-        return from_states(time_s, arclengths, state, covariance)
-
-    def slices(self, first: int = 0) -> Array:
-        """The solver's own states from one slice on. Not part of the public API."""
-        if self._smoothed is not None and first < len(self._slices) - 1:
-            self._slices, self._smoothed = self._smoothed(), None
-        return self._slices[first:]
+        index = max(int(self._times_s.searchsorted(time_s + _SAME_TIME_S, side="right")) - 1, 0)
+        if time_s - self._times_s[index] <= _SAME_TIME_S:
+            return SliceBelief(posterior.mean(index), posterior.marginals.upper(index))
+        inserted = self._inserted
+        if inserted is not None and inserted[0] == time_s:
+            return inserted[1]
+        if index < len(self._times_s) - 1:
+            belief = inserted_slice.between_slices(graph, posterior, self._evidence, index, time_s)
+        else:
+            try:
+                belief = inserted_slice.past_newest(graph, posterior, self._evidence, time_s)
+            except SolveError as error:
+                raise InputError(f"The prediction failed: {error}. Ask for an earlier time.") from None
+        self._inserted = time_s, belief
+        return belief
 
     def _checked(self, arclengths_m: float | Sequence[float] | Array | None) -> Array:
         if arclengths_m is None:
             return self.arclengths_m
-        arclengths, length_m = np.array(arclengths_m, dtype=float).ravel(), self._rod.length_m
+        arclengths, length_m = np.array(arclengths_m, dtype=float).ravel(), self._graph.grid.length_m
         if not (np.abs(arclengths - length_m / 2) <= length_m * (0.5 + 1e-6)).all():
             raise InputError(f"An arclength is off the robot. Ask for 0 to {length_m:g} m.")
         return arclengths
+
+
+class Solved(NamedTuple):
+    graph: Graph
+    posterior: Posterior
+    evidence: Evidence  # without the samples
+
+
+def solved(estimate: Estimate) -> Solved:
+    """What lies behind an estimate, for the rest of the package."""
+    return Solved(estimate._graph, estimate._posterior, estimate._evidence)

@@ -9,9 +9,13 @@ ADVICE = {
     # Why a sample was rejected.
     "not_finite": "A stamp or value is NaN, infinite or absurdly large. Check the sensor's driver.",
     "bad_quaternion": "A quaternion is zero or nearly so. Check that the driver fills in the orientation.",
+    "bad_matrix": (
+        "A 4x4 pose is not a rigid transform. Check that it is filled in, is not transposed or mirrored, and "
+        "has no scale."
+    ),
     "too_old": (
         "Samples are older than the window when they arrive. Check that the sensor and the estimator share a "
-        "clock (use_sim_time for a bag), or raise window.length_s above the sensor's latency."
+        "clock (use_sim_time for a bag), or raise window.length_s above the sensor's delay."
     ),
     "in_future": "Samples are stamped in the future. Check that the sensor and the estimator share a clock.",
     "repeated_stamp": (
@@ -37,6 +41,12 @@ ADVICE = {
         "A sample disagrees with all the others. A few are normal; if many do, check the sensor's mount, "
         "arclength_m, time_offset_s and noise_std."
     ),
+    # A start, or a quasi-static solve, that no first guess could bring near a sample.
+    "missed": (
+        "The best shape found stays far from this sensor's sample. Check its mount, arclength_m and "
+        "noise_std, "
+        "and that the robot can stretch or turn as far as the sensor says."
+    ),
     # Why the estimate started afresh.
     "time_went_backwards": (
         "Time went backwards, as when a bag loops or the clock is set. The estimate started afresh."
@@ -58,6 +68,7 @@ class SensorStatus:
     received: int = 0
     used: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
+    missed: int = 0  # starts and quasi-static solves that ended far from its sample
     last_stamp_s: float | None = None  # of the newest sample that was accepted
     innovation: float = 0.0  # the latest samples' RMS distance from their prediction, in units of their noise
 

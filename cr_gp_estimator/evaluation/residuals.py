@@ -9,20 +9,19 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.estimate import Estimate
-from cr_gp_estimator.estimation.intake.inputs import Inputs
-from cr_gp_estimator.estimation.intake.readings import Readings, merged
-from cr_gp_estimator.estimation.intake.sensor import SAME_TIME_S
-from cr_gp_estimator.estimation.model.measurements import SensorFactor
-from cr_gp_estimator.estimation.model.rod import Rod
-from cr_gp_estimator.estimation.replay import Feed, slice_times
+from cr_gp_estimator.estimation.estimate import Estimate, solved
+from cr_gp_estimator.estimation.intake.robot import RobotIntake
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.readings import Readings, merged
+from cr_gp_estimator.estimation.replay import Feed, slice_times, without_latency
+from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.evaluation.tables import column_at, poses_at
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable
 from cr_gp_estimator.sensors.samples import Samples
 
-#: Each residual costs a query, so a sensor with more samples than this has them thinned evenly.
+#: A sensor with more samples than this has them thinned evenly.
 MAX_RESIDUALS = 2000
 
 
@@ -40,81 +39,82 @@ class SensorResiduals:
 def usable_readings(
     config: Config, samples: Mapping[str, Samples], start_s: float, end_s: float
 ) -> dict[str, Readings]:
-    """The samples as the estimator takes them in: restamped, and in the base frame. Outliers are kept."""
-    inputs, feed = Inputs(config), Feed(config, samples, start_s)
+    """The samples as the estimator takes them in: restamped, and in its frame. Outliers are kept."""
+    config, samples = without_latency(config, samples)
+    intake, feed = RobotIntake(config), Feed(config, samples, start_s)
     parts: dict[str, list[Readings]] = {}
     for time_s in [*slice_times(config, start_s, end_s).tolist(), end_s]:
-        feed.until(time_s, lambda name, *sample: inputs.intakes[name].add(*sample))
-        for name, readings in inputs.take(start_s - 2 * SAME_TIME_S, time_s, 1.0).items():
+        feed.until(time_s, lambda name, *sample: intake.sensors[name].add(*sample))
+        for name, readings in intake.take(start_s - 2 * SAME_TIME_S, time_s, 1.0).items():
             parts.setdefault(name, []).append(readings)
     return {name: merged(part) for name, part in parts.items()}
 
 
-def _ends_s(slices_s: Array, times_s: Array) -> Array:
-    """[M, 2]: the slices on either side of each time, or the outermost twice."""
-    after = slices_s.searchsorted(times_s)
-    return slices_s[np.column_stack([after - 1, after]).clip(0, len(slices_s) - 1)]
-
-
 class ResidualProbe:
-    """Finds the backbone's state at one sensor's samples, from estimates as they come or from a table."""
+    """Compares one sensor's samples with estimates as they come, or with a table."""
 
     def __init__(self, config: Config, name: str, readings: Readings) -> None:
-        self._sensor, self._factor = config.sensors[name], SensorFactor(config, name, Rod(config))
+        self._graph = Graph(config)
+        self._factor = self._graph.sensors[name]
         self._readings = readings.select(slice(None, None, -(-len(readings.times_s) // MAX_RESIDUALS)))
-        self._states = np.full((len(self._readings.times_s), states.SIZE), np.nan)
-        self._bias = np.zeros((len(self._states), len(self._factor.model.axes)))
-        self._ends_s = np.zeros((len(self._states), 2))  # of the interval between slices that holds each
+        shape = (len(self._readings.times_s), len(self._factor.model.axes))
+        self._errors, self._sigmas = np.full(shape, np.nan), np.full(shape, np.nan)
         self._done = 0
 
     def observe(self, estimate: Estimate) -> None:
         """Each sample is compared with the first estimate that reaches its time."""
-        times_s, oldest_s = self._readings.times_s, estimate.times_s[0]
-        due = int(times_s.searchsorted(estimate.time_s + SAME_TIME_S, side="right"))
-        for index in range(self._done, due):
-            at = estimate.query(self._sensor.arclength_m, max(times_s[index], oldest_s))
-            self._states[index] = states.pack(at.base_T_body, at.strain, at.twist)[0]
-        self._bias[self._done : due] = estimate.gyro_bias_rad_s.get(self._factor.name, 0.0)
-        self._ends_s[self._done : due] = _ends_s(estimate.times_s, times_s[self._done : due])
-        self._done = max(due, self._done)
+        due = slice(
+            self._done, int(self._readings.times_s.searchsorted(estimate.time_s + SAME_TIME_S, "right"))
+        )
+        if due.stop <= due.start:
+            return
+        times_s, slices = estimate.times_s, solved(estimate).posterior.slices
+        # One more slice in front lets a sample lie on the oldest time, to which any earlier one is moved.
+        run = self._graph.run(
+            np.r_[times_s[0] - 1.0, times_s], np.vstack([slices[:1], slices]), solved(estimate).evidence
+        )
+        readings = self._readings.select(due)
+        found = self._factor.linearize(
+            run, readings._replace(times_s=np.maximum(readings.times_s, times_s[0]))
+        )
+        assert found is not None
+        self._errors[due], self._sigmas[due], self._done = found.errors, found.rows[..., -1], due.stop
 
     def read(self, table: EstimateTable) -> None:
-        """Compare with splines through a table's rows, if it has the sensor's arclength."""
-        column, times_s = column_at(table, self._sensor.arclength_m), self._readings.times_s
+        """Compare with splines through a table's rows, if those hold all that the sensor depends on."""
+        factor, times_s = self._factor, self._readings.times_s
+        column = column_at(table, factor.model.sensor.arclength_m)
         inside = (times_s >= table.times_s[0]) & (times_s <= table.times_s[-1])
-        if column is None or not inside.any():
+        if column is None or not inside.any() or not factor.is_local:
             return
-        self._ends_s = _ends_s(table.times_s, times_s)
-        self._states[inside] = states.pack(poses_at(table, column, times_s[inside])[0])
-        for part, rows in ((states.STRAIN, table.strain[:, column]), (states.TWIST, table.twist[:, column])):
+        readings = self._readings.select(inside)
+        state, unknown = states.pack(poses_at(table, column, readings.times_s)[0]), []
+        for part, tangent, rows in (
+            (states.STRAIN, states.D_STRAIN, table.strain[:, column]),
+            (states.TWIST, states.D_TWIST, table.twist[:, column]),
+        ):
             if np.isfinite(rows).all():
-                self._states[inside, part] = CubicSpline(table.times_s, rows)(times_s[inside])
-            elif self._depends_on(inside, states.D_STRAIN if part is states.STRAIN else states.D_TWIST):
-                self._states[:] = np.nan
-                return
+                state[:, part] = CubicSpline(table.times_s, rows)(readings.times_s)
+            else:
+                unknown.append(tangent)
+        error, jacobian = factor.at_states(state, readings)
+        if any(jacobian[..., tangent].any() for tangent in unknown):
+            return
+        after = np.maximum(table.times_s.searchsorted(readings.times_s), 1)
+        span_s = np.diff(table.times_s)[after - 1]
+        fraction = (readings.times_s - table.times_s[after - 1]) / span_s
+        self._errors[inside] = error
+        self._sigmas[inside] = factor.whitened(error[..., None], readings, jacobian, span_s, fraction)[..., 0]
 
     def residuals(self) -> SensorResiduals | None:
-        known = np.isfinite(self._states[:, 0])
+        known = np.isfinite(self._errors[:, 0])
         if not known.any():
             return None
         model, readings = self._factor.model, self._readings.select(known)
-        error, jacobian = self._factor.at_states(self._states[known], readings)
-        error = -(error + self._bias[known])
-        start_s, end_s = self._ends_s[known].T
-        fraction = np.maximum(readings.times_s - start_s, 0.0) / np.maximum(end_s - start_s, SAME_TIME_S)
-        sigmas = self._factor.whitened(error[..., None], readings, jacobian, end_s - start_s, fraction)
-        measured = [
-            index for index, axis in enumerate(model.axes) if axis in (self._sensor.axes or model.axes)
-        ]
         return SensorResiduals(
-            [model.axes[index] for index in measured],
+            [axis for axis, measured in zip(model.axes, model.measured, strict=True) if measured],
             readings.times_s,
-            error[:, measured],
-            sigmas[:, measured, 0],
-            model.position_m(readings.values),
-        )
-
-    def _depends_on(self, which: np.ndarray, part: slice) -> bool:
-        return bool(
-            self._factor.at_states(self._states[which], self._readings.select(which))[1][..., part].any()
+            -self._errors[known][:, model.measured],
+            -self._sigmas[known][:, model.measured],
+            model.position_m(readings.values) if self._factor.is_local else None,
         )

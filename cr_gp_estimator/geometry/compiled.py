@@ -41,7 +41,10 @@ def twin(
             arrays = [np.ascontiguousarray(argument, float) for argument in arguments]
             leading = arrays[0].shape[:-item_axes]
             results = [np.empty(leading + shape) for shape in shapes]
-            kernel(*arrays, *series, *results)
+            try:
+                kernel(*arrays, *series, *results)
+            except ValueError:  # a view into a byte buffer may be unaligned, which is too rare to check first
+                kernel(*map(np.array, arrays), *series, *results)
             return tuple(results) if len(results) > 1 else results[0]
 
         return cast(_Function, call)

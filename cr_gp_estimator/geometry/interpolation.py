@@ -14,8 +14,6 @@ from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.jacobians import RIGHT, RIGHT_INVERSE, Jacobian
 from cr_gp_estimator.geometry.states import (
     D_POSE,
-    D_STRAIN,
-    D_TWIST,
     DOF,
     SIZE,
     STRAIN,
@@ -73,14 +71,3 @@ def _blend(span: Array, u: Array, along: int) -> Array:
     weights[:, other, other] = 1 - u
     weights[:, other, 2 + other] = u
     return weights
-
-
-def extrapolate(state: Array, ahead_s: float) -> tuple[Array, Array]:
-    """The states [M, 28] after a time at constant twist and strain, and their Jacobians [M, 18, 18]."""
-    xi = ahead_s * state[:, TWIST]
-    motion = se3.exp(xi)
-    jacobian = np.zeros((len(state), DOF, DOF))
-    jacobian[:, D_POSE, D_POSE] = se3.adjoint(se3.inverse(motion))
-    jacobian[:, D_POSE, D_TWIST] = ahead_s * Jacobian(RIGHT, xi).matrix
-    jacobian[:, D_STRAIN, D_STRAIN] = jacobian[:, D_TWIST, D_TWIST] = np.eye(6)
-    return pack(pose_of(state) @ motion, state[:, STRAIN], state[:, TWIST]), jacobian

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.arrays import Array, apply
 from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.jacobians import RIGHT_INVERSE, Jacobian
 
@@ -58,6 +58,19 @@ def linearize_difference(start: Array, end: Array) -> Array:
     result[..., D_POSE, DOF : DOF + 6] = right_inverse
     result[..., -1] = value
     return result
+
+
+def relative(base: Array, state: Array) -> tuple[Array, Array, Array]:
+    """States [M, 28] as seen from moving frames, and their Jacobians [M, 18, 18] for `base` and `state`."""
+    base_T_body = se3.inverse(pose_of(base)) @ pose_of(state)
+    adjoint = se3.adjoint(se3.inverse(base_T_body))
+    carried = apply(adjoint, base[:, TWIST])
+    D_state = np.tile(np.eye(DOF), (len(state), 1, 1))
+    D_state[:, D_TWIST, D_POSE] = -se3.ad(carried)
+    D_base = np.zeros_like(D_state)
+    D_base[:, D_POSE, D_POSE] = D_base[:, D_TWIST, D_TWIST] = -adjoint
+    D_base[:, D_TWIST, D_POSE] = se3.ad(carried) @ adjoint
+    return pack(base_T_body, state[:, STRAIN], state[:, TWIST] - carried), D_base, D_state
 
 
 class Mount:

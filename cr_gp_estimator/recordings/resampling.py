@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from cr_gp_estimator.configuration.schema import Window
-from cr_gp_estimator.estimation.estimate import MAX_PREDICTION_S, Estimate
+from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 
 Query = tuple[Estimate, float]
 
@@ -34,7 +34,7 @@ def live_queries(
 
     def answers(estimate: Estimate, until_s: float) -> Iterator[Query]:
         since_s = max(estimate.time_s - lag_s, estimate.times_s[0], start_s)
-        until_s = min(until_s, estimate.time_s + MAX_PREDICTION_S)
+        until_s = min(until_s, estimate.time_s + max_gap_s(1 / window.rate_hz))
         return ((estimate, t) for t in _ticks(first_s, rate_hz or window.rate_hz, since_s, until_s))
 
     previous = None

@@ -8,11 +8,13 @@ import pytest
 from cr_gp_estimator.calibration import catalogue
 from cr_gp_estimator.calibration.likelihood import balance, log_likelihood
 from cr_gp_estimator.calibration.parameters import moved
-from cr_gp_estimator.calibration.smoothing import Smoothed, solve_many
+from cr_gp_estimator.calibration.smoothing import Smoothed
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.estimation.batch import batch_problem
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.estimation.model.factors.base import Evidence
+from cr_gp_estimator.estimation.solver.elimination import solve_many
 from support.calibration import nominal, pose, recorded
+from support.numerical import dense_system
 
 
 @pytest.fixture(scope="module")
@@ -25,37 +27,15 @@ def piece(config):
     return replace(recorded({}, 2.0, config=config), start_s=1.0, end_s=1.3)
 
 
-def dense_hessian(problem, slices):
-    count, size = len(slices), DOF * slices.shape[1]
-    hessian = np.zeros((count * size, count * size))
-    hessian[:size, :size] = problem.prior.quadratic.hessian
-
-    def add(gram, *places):
-        index = np.concatenate([time * size + DOF * node + np.arange(DOF) for time, node in places])
-        hessian[np.ix_(index, index)] += gram[:-1, :-1]
-
-    priors = problem.graph.priors
-    within, between = priors.within_slices(slices), priors.between_slices(slices, np.diff(problem.times_s))
-    for time, node in np.ndindex(within.shape[:2]):
-        add(within[time, node], (time, node), (time, node + 1))
-    for time, node in np.ndindex(between.shape[:2]):
-        add(between[time, node], (time, node), (time + 1, node))
-    for name, readings in problem.readings.items():
-        residuals = problem.graph.sensors[name].linearize(problem.times_s, slices, readings)
-        for rows, time in zip(residuals.rows, residuals.intervals, strict=True):
-            add(rows.T @ rows, *((time + end, node) for node in residuals.blocks for end in (0, 1)))
-    return hessian
-
-
 def test_solving_many_columns_and_the_likelihood_match_dense_algebra(config, piece):
     smoothed = Smoothed(config, piece)
     solution = smoothed.solve(config)
-    hessian = dense_hessian(smoothed.problem, solution.point)
+    hessian = dense_system(smoothed.problem, solution.point)[0]
     columns = np.random.default_rng(0).standard_normal((len(hessian), 3))
     found = solve_many(solution.conditionals, columns.reshape(len(solution.point), -1, 3))
     assert found.reshape(-1, 3) == pytest.approx(np.linalg.solve(hessian, columns), rel=1e-5, abs=1e-6)
 
-    alone = dense_hessian(replace(smoothed.problem, readings={}), solution.point)
+    alone = dense_system(replace(smoothed.problem, evidence=Evidence({})), solution.point)[0]
     whiteners = np.concatenate(
         [r.readings.whiteners.diagonal(axis1=1, axis2=2).ravel() for r in solution.residuals]
     )
@@ -93,8 +73,8 @@ def test_reinterpreted_samples_are_those_that_the_estimator_would_have_made(conf
         "sensors.gyro_ee.noise_std": 0.03,
     }
     other = updated(config, changes)
-    found = Smoothed(config, piece).under(other).readings
-    made = batch_problem(other, piece.recording.samples, piece.start_s, piece.end_s)[0].readings
+    found = Smoothed(config, piece).under(other).evidence.readings
+    made = batch_problem(other, piece.recording.samples, piece.start_s, piece.end_s)[0].evidence.readings
     for name, readings in made.items():
         for ours, theirs in zip(found[name].between(1.01, 1.29), readings.between(1.01, 1.29), strict=True):
             assert len(ours) and ours == pytest.approx(theirs)

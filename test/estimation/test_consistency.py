@@ -29,12 +29,12 @@ def at_rest(time_s, arclength_m):
     return states.pack(se3.exp(arclength_m * STRAIGHT), STRAIGHT)
 
 
-def draws(config, times_s, stamps_s, waypoints=()):
+def draws(config, times_s, stamps_s):
     """True states from the joint Gaussian of all the prior's factors, and what the sensors read of them."""
     arclengths_m = np.linspace(0, config.robot.length_m, config.robot.nodes).tolist()
     sampled = {(t, sensor.arclength_m) for t in stamps_s for sensor in config.enabled_sensors.values()}
     model = ExplicitModel(config, at_rest)
-    model.add_grid(times_s, arclengths_m, [*(key for key in sampled if key[0] not in times_s), *waypoints])
+    model.add_grid(times_s, arclengths_m, [key for key in sampled if key[0] not in times_s])
     root, mean = np.linalg.cholesky(model.solve()), np.array(list(model.nodes.values()))
     for seed in range(RUNS):
         rng = np.random.default_rng(seed)
@@ -71,14 +71,16 @@ def slices(first, last):
     return [PERIOD_S * index for index in range(first, last + 1)]
 
 
-def test_batch_on_and_between_slices():
+@pytest.mark.parametrize("between_s", [[], [2.4 * PERIOD_S]], ids=["on", "between"])
+def test_batch_on_and_between_slices(between_s):
+    # A query between slices stands for a whole slice there, so the truth is drawn with one.
     config, times_s = shrunk_config({}), slices(-1, 4)  # a batch begins one slice early
-    between = (2.4 * PERIOD_S, 0.1165)
     runs = [
         (smooth(config, samples, 0.0, times_s[-1]), truth)
-        for truth, samples in draws(config, times_s, times_s[1:], [between])
+        for truth, samples in draws(config, times_s + between_s, times_s[1:])
     ]
-    assert_inside_bounds(runs, [(times_s[1], 0.466), (times_s[3], 0.233), (times_s[-1], 0.1165), between])
+    keys = [(time_s, arclength_m) for time_s in between_s for arclength_m in (0.1165, 0.466)]
+    assert_inside_bounds(runs, keys or [(times_s[1], 0.466), (times_s[3], 0.233), (times_s[-1], 0.1165)])
 
 
 @pytest.mark.parametrize("window_s", [0.0, 0.1], ids=["filter", "window"])

@@ -41,7 +41,10 @@ def test_the_public_api_is_exactly_this():
         "Estimator",
         "InputError",
         "SensorModel",
+        "Variable",
+        "estimate_batch",
         "load_config",
+        "read_recording",
     ]
     assert all(getattr(cr_gp_estimator, name).__name__ == name for name in cr_gp_estimator.__all__)
 
@@ -86,8 +89,7 @@ def test_later_data_never_changes_an_earlier_row(name):
     eager = Estimator(config)
     for key, part in spliced.items():
         for stamp_s, value in zip(part.stamps_s, part.values, strict=True):
-            if stamp_s >= 0:  # where the replay starts
-                eager.add(key, stamp_s, value)
+            eager.add(key, stamp_s, value)
     for expected in runs[0][:12]:
         np.testing.assert_array_equal(
             eager.step(expected.time_s).query().covariance, expected.query().covariance
@@ -191,12 +193,10 @@ def test_queries_are_continuous_positive_definite_and_right():
         for shift in (-2e-6, 2e-6):
             near = estimate.query(at.arclength_m + shift / 100, time_s + shift)
             np.testing.assert_allclose(near.base_T_body, at.base_T_body, atol=1e-4)
-            noise = np.r_[np.zeros(12), np.square(config.prior.acceleration_std)] * abs(
-                shift
-            )  # what builds up meanwhile
-            np.testing.assert_allclose(
-                near.covariance.diagonal(0, 1, 2) - noise, at.covariance.diagonal(0, 1, 2), rtol=0.02
-            )
+            # At most the white noise on acceleration builds up meanwhile.
+            noise = np.r_[np.zeros(12), np.square(config.prior.acceleration_std)] * abs(shift)
+            before, after = (part.covariance.diagonal(0, 1, 2) for part in (at, near))
+            assert ((0.98 * before < after) & (after < 1.02 * before + noise)).all()
     variances = [estimate.query(LENGTH_M, 1.0 + ahead_s).covariance[0, 0, 0] for ahead_s in (0, 0.05, 0.5)]
     assert variances[0] < variances[1] < variances[2]
 

@@ -76,8 +76,8 @@ BETWEEN_NODES = [(NOW_S, segments * LENGTH_M / 4) for segments in (0.5, 2.3, 3.5
 
 
 @pytest.mark.parametrize("key", BETWEEN_SLICES)
-def test_in_time_against_a_node_with_only_time_factors(key):
-    assert_agree(5, key, (0.995, 1.005), (0.96, 1.04), waypoints=[key])
+def test_in_time_against_a_whole_new_slice(key):
+    assert_agree(5, key, (0.995, 1.005), (0.96, 1.04), times_s=[key[0]])
 
 
 @pytest.mark.parametrize("key", BETWEEN_NODES)
@@ -90,9 +90,8 @@ def test_what_is_left_in_space_shrinks_with_the_spacing():
     assert_agree(9, key, (0.97, 1.06), (0.8, 1.6), waypoints=[key])
 
 
-@pytest.mark.parametrize("key", [*BETWEEN_SLICES, *BETWEEN_NODES, (NOW_S + PERIOD_S / 2, 3 * LENGTH_M / 8)])
+@pytest.mark.parametrize("key", [*BETWEEN_NODES, (NOW_S + PERIOD_S / 2, 3 * LENGTH_M / 8)])
 def test_against_a_whole_new_line_of_the_grid(key):
     # The line's own factors are information that the interpolation lacks, so the node is the more certain.
     times_s = [] if key in BETWEEN_NODES else [key[0]]
-    arclengths_m = [] if key in BETWEEN_SLICES else [key[1]]
-    assert_agree(5, key, (0.95, 1.4), (0.85, 4.0), times_s, arclengths_m)
+    assert_agree(5, key, (0.95, 1.4), (0.85, 4.0), times_s, [key[1]])

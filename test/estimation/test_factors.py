@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 
-from cr_gp_estimator.configuration.schema import Boundary
-from cr_gp_estimator.estimation.intake.inputs import Inputs
+from cr_gp_estimator.estimation.intake.robot import RobotIntake
+from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
-from cr_gp_estimator.estimation.model.priors import BoundaryFactor, SpaceFactors, time_factors
-from cr_gp_estimator.estimation.model.rod import Rod
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
-from support.numerical import numerical_jacobian, random_states
+from support.numerical import assert_jacobian, assert_prior_jacobians, random_slices, random_states
 from support.robots import MOUNT, make_config
 
 PROFILE = {
@@ -27,38 +25,35 @@ def rng():
     return np.random.default_rng(1)
 
 
-def assert_pair_jacobian(linearize, pair):
-    numerical = numerical_jacobian(
-        lambda step: linearize(states.retract(pair, step.reshape(2, 18)))[:, -1], 36
+MOVING_BASE = {"trackers__aurora__reference_sensor": "aurora0", "trackers__aurora__reference_window_s": 0.0}
+
+
+def first_space_factor(graph, nodes):
+    run = graph.run(np.zeros(1), nodes.reshape(1, -1), Evidence({}))
+    return graph.within[0].linearize(run)
+
+
+@pytest.mark.parametrize("changes", [{}, {"prior__midpoint_coupling": True}, MOVING_BASE], ids=str)
+def test_the_priors_jacobians(rng, changes):
+    held = {"pose": MOUNT, "pose_std": 1.0, "twist_std": 0.5}
+    config = make_config(
+        robot__node_arclengths_m=[0.0, 0.15, 0.466],
+        boundaries__inner={"arclength_m": 0.1, **held},
+        boundaries__tip={"arclength_m": 0.466, **held},
+        sensors__gyro_ee__bias_std=0.1,
+        **PROFILE,
+        **changes,
     )
-    np.testing.assert_allclose(linearize(pair)[:, :-1], numerical, atol=1e-6)
+    graph = Graph(config)
+    assert_prior_jacobians(graph, random_slices(rng, graph, 2), Evidence({}))
 
 
-def test_time_factor(rng):
-    assert_pair_jacobian(
-        lambda pair: time_factors(pair[:, None], np.array([0.04]))[0, 0], random_states(rng, 2)
-    )
-
-
-@pytest.mark.parametrize("midpoint", [False, True])
-def test_space_factor(rng, midpoint):
-    factors = SpaceFactors(Rod(make_config(robot__nodes=2, **PROFILE)), midpoint)
-    assert_pair_jacobian(lambda pair: factors.linearize(pair[None])[0, 0], random_states(rng, 2))
-
-
-@pytest.mark.parametrize("arclength_m", [0.0, 0.1, 0.466])
-def test_boundary_factor_holds_only_what_it_is_given(rng, arclength_m):
-    boundary = Boundary(arclength_m, tuple(MOUNT), pose_std=(1, 2, 3, 4, np.inf, 6), twist_std=(0.5,))
-    factor, pair = BoundaryFactor(boundary, Rod(make_config(robot__nodes=2))), random_states(rng, 2)
-    assert_pair_jacobian(lambda pair: factor.whitened(pair[None])[0], pair)
-    assert np.flatnonzero(factor.whitened(pair[None])[0].any(axis=1)).tolist() == [
-        0,
-        1,
-        2,
-        3,
-        5,
-        *range(12, 18),
-    ]
+def test_a_boundary_holds_only_what_it_is_given(rng):
+    boundary = {"pose_std": [1, 2, 3, 4, np.inf, 6], "strain_std": None, "twist_std": 0.5}
+    graph = Graph(make_config(robot__nodes=2, boundaries__base=boundary))
+    found = graph.within[1].linearize(graph.run(np.zeros(1), random_slices(rng, graph, 1), Evidence({})))
+    variances = [1, 4, 9, 16, np.inf, 36, *[np.inf] * 6, *[0.25] * 6]
+    np.testing.assert_allclose(found.information, np.diag(1 / np.array(variances)))
 
 
 def test_space_cost_is_the_papers_with_its_twist_dependent_covariance(rng):
@@ -76,21 +71,22 @@ def test_space_cost_is_the_papers_with_its_twist_dependent_covariance(rng):
         [span**2 / 2 * q2, span * q2, span**2 / 2 * w.T],
         [span**3 / 3 * w, span**2 / 2 * w, span * q3 + span**3 / 3 * w @ se3.ad(twist).T],
     ])  # fmt: skip
-    gram = Graph(config).priors.within_slices(np.array([[near, far]]))[0, 0]
+    gram = first_space_factor(Graph(config), np.array([near, far])).grams()[0, 0]
     assert gram[-1, -1] == pytest.approx(error @ np.linalg.solve(covariance, error))
 
 
 def test_the_rest_shape_costs_nothing():
-    rod = Rod(make_config(**PROFILE))
-    fine_m = np.linspace(0, rod.length_m, 401)
+    graph = Graph(make_config(**PROFILE))
+    profile = graph.strengths.profile
+    fine_m = np.linspace(0, graph.grid.length_m, 401)
     poses = [np.eye(4)]
-    for strain in rod.profile.rest_strain((fine_m[1:] + fine_m[:-1]) / 2):
+    for strain in profile.rest_strain((fine_m[1:] + fine_m[:-1]) / 2):
         poses.append(poses[-1] @ se3.exp(fine_m[1] * strain))
-    at_rest = states.pack(np.array(poses[::100]), rod.profile.rest_strain(rod.arclengths_m))
-    np.testing.assert_allclose(SpaceFactors(rod, True).linearize(at_rest[None])[..., -1], 0, atol=5e-5)
+    at_rest = states.pack(np.array(poses[::100]), profile.rest_strain(graph.grid.arclengths_m))
+    np.testing.assert_allclose(first_space_factor(graph, at_rest).rows[..., -1], 0, atol=5e-5)
 
 
-@pytest.mark.parametrize("arclength_m", [0.233, 0.3])
+@pytest.mark.parametrize(("arclength_m", "changes"), [(0.233, {}), (0.3, {}), (0.1, MOVING_BASE)])
 @pytest.mark.parametrize(
     "sensor",
     [
@@ -105,33 +101,30 @@ def test_the_rest_shape_costs_nothing():
     ],
     ids=str,
 )
-def test_measurement_factor(rng, sensor, arclength_m):
-    block = {"arclength_m": arclength_m, "noise_std": 0.5, "mount": MOUNT, "tracker": "aurora", **sensor}
-    config = make_config(sensors__probe=block, trackers__aurora__pose=MOUNT, robot__nodes=3)
-    graph, intake = Graph(config), Inputs(config).intakes["probe"]
-    intake.add(0.03, 0.3 * rng.normal(size=intake.model.value_size), None)
-    readings, times_s = intake.take(0.0, 0.1), np.array([0.0, 0.1])
-    slices = random_states(rng, 2, graph.rod.blocks, scale=0.3)
-    found = graph.sensors["probe"].linearize(times_s, slices, readings)
+def test_measurement_factor(rng, sensor, arclength_m, changes):
+    block = {"arclength_m": arclength_m, "noise_std": 0.5, "mount": MOUNT, "tracker": "camera", **sensor}
+    config = make_config(sensors__probe=block, trackers__camera__pose=MOUNT, robot__nodes=3, **changes)
+    graph, intake = Graph(config), RobotIntake(config)
+    factor, slices = graph.sensors["probe"], random_slices(rng, graph, 2)
+    intake.sensors["aurora0"].add(0.03, MOUNT if changes else np.eye(4), None)
+    intake.sensors["probe"].add(0.03, 0.3 * rng.normal(size=factor.model.value_size), None)
+    readings = intake.take(0.0, 0.1)["probe"]
 
-    def error(step):
-        moved = states.retract(slices, step.reshape(-1, 2, 18).swapaxes(0, 1))
-        return graph.sensors["probe"].linearize(times_s, moved, readings).rows[0, :, -1]
+    def rows_at(point):
+        return factor.linearize(graph.run(np.array([0.0, 0.1]), point, Evidence({})), readings).rows
 
-    analytic = np.zeros((found.rows.shape[1], graph.rod.blocks, 36))
-    analytic[:, found.blocks] = found.rows[0, :, :-1].reshape(len(analytic), -1, 36)
-    np.testing.assert_allclose(
-        analytic.reshape(len(analytic), -1), numerical_jacobian(error, 36 * graph.rod.blocks), atol=1e-5
-    )
-    assert found.rows[0].any(axis=1).sum() == len(sensor.get("axes", intake.model.axes))
+    assert_jacobian(graph, slices, factor.columns, rows_at, 1e-5)
+    assert rows_at(slices)[0].any(axis=1).sum() == len(sensor.get("axes", factor.model.axes))
 
 
 @pytest.mark.parametrize("switch", [False, True])
 def test_interpolation_noise_adds_the_priors_variance_between_slices(switch):
     config = make_config(prior__interpolation_noise=switch)
-    intake, still = Inputs(config).intakes["gyro_ee"], states.pack(np.tile(np.eye(4), (2, 5, 1, 1)))
+    graph, intake = Graph(config), RobotIntake(config).sensors["gyro_ee"]
+    still = states.pack(np.tile(np.eye(4), (2, 5, 1, 1))).reshape(2, -1)
     intake.add(0.05, [1.0, 0, 0], None)
-    found = Graph(config).sensors["gyro_ee"].linearize(np.array([0.0, 0.1]), still, intake.take(0.0, 0.1))
+    run = graph.run(np.array([0.0, 0.1]), still, Evidence({}))
+    found = graph.sensors["gyro_ee"].linearize(run, intake.take(0.0, 0.1))
     variance = 0.001**2 + switch * config.prior.acceleration_std[1] ** 2 * 0.1 / 16
     assert found.rows[0, 0, -1] == pytest.approx(-(variance**-0.5))
 

@@ -13,28 +13,9 @@ from cr_gp_estimator.estimation.status import ADVICE
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
 from cr_gp_estimator.sensors.samples import Samples
-from support.robots import LENGTH_M, Arc, make_config, without
+from support.robots import EXACT, LENGTH_M, Arc, make_config, run, tuned, without, worst_m
 
 STRAIGHT = [0, 0, LENGTH_M, 0, 0, 0, 1]
-# The simulated sensors are on time and exactly mounted.
-EXACT = {
-    f"sensors__{name}__{key}": None
-    for name in ("aurora0", "aurora1", "gyro_mid", "gyro_ee")
-    for key in ("time_offset_s", "sample_period_s", "drop_repeats")
-}
-
-
-def tuned(**changes):
-    return make_config("tdcr", **{**EXACT, **changes})
-
-
-def run(config, samples, end_s):
-    estimator = Estimator(config)
-    return [step.estimate for step in replay(config, samples, 0.0, end_s, estimator)], estimator.status()
-
-
-def worst_m(arc, estimates, after_s=0.3):
-    return max(arc.error_m(estimate) for estimate in estimates if estimate.time_s > after_s)
 
 
 @pytest.mark.parametrize(
@@ -44,10 +25,17 @@ def worst_m(arc, estimates, after_s=0.3):
         ("aurora1", np.nan, STRAIGHT, "not_finite"),
         ("gyro_ee", 100.02, [1e300, 0, 0], "not_finite"),
         ("aurora1", 100.02, [0, 0, LENGTH_M, 0, 0, 0, 0], "bad_quaternion"),
+        ("aurora1", 100.02, None, "not_finite"),
+        ("aurora1", None, STRAIGHT, "not_finite"),
+        ("aurora1", 100.02, np.full((4, 4), np.nan), "not_finite"),
+        ("aurora1", 100.02, np.zeros((4, 4)), "bad_matrix"),
+        ("aurora1", 100.02, se3.from_xyz_quat(STRAIGHT).T, "bad_matrix"),
+        ("aurora1", 100.02, np.diag([1.0, 1, -1, 1]), "bad_matrix"),
+        ("aurora1", 100.02, np.diag([2.0, 2, 2, 1]), "bad_matrix"),
         ("aurora1", 100.02, [0, 0, 466, 0, 0, 0, 1], "out_of_reach"),
         ("gyro_ee", 100.02, [0, -120, 0], "rate_units"),
         ("aurora1", 0.0, STRAIGHT, "too_old"),
-        ("aurora1", 99.9, STRAIGHT, "too_old"),
+        ("aurora1", 99.85, STRAIGHT, "too_old"),
         ("aurora1", 1.8e9, STRAIGHT, "in_future"),
         ("aurora1", 100.0, STRAIGHT, "repeated_stamp"),
     ],
@@ -79,6 +67,13 @@ def test_no_input_gives_a_non_finite_estimate(samples):
             found = estimate.query()
             assert np.isfinite(found.base_T_body).all()
             assert (np.linalg.eigvalsh(found.pose_covariance) > 0).all()
+
+
+def test_an_unaligned_matrix_is_read():
+    raw = np.frombuffer(b"\0" + se3.from_xyz_quat(STRAIGHT).tobytes(), offset=1).reshape(4, 4)
+    estimator = Estimator(make_config())
+    estimator.add("aurora1", 0.0, raw)
+    np.testing.assert_allclose(estimator.step(0.0).query(LENGTH_M).position_m[0], STRAIGHT[:3], atol=1e-9)
 
 
 def test_a_flood_is_bounded():
@@ -252,6 +247,21 @@ def test_a_gyro_in_degrees_is_caught_even_when_slow_and_trusted_again_after():
     assert status.sensors["gyro_mid"].last_stamp_s > 5.9
     assert not status.sensors["gyro_ee"].rejected["rate_units"]
     assert worst_m(arc, estimates, after_s=1.5) < 0.005
+
+
+@pytest.mark.parametrize("unused_m", [0.0, 1e3])
+def test_the_unused_position_of_an_orientation_sensor_condemns_nothing(unused_m):
+    """The rod sways in an S, so its tip keeps its heading while its middle turns."""
+    config, rng = (
+        tuned(sensors__aurora1__axes=["rx", "ry", "rz"], sensors__gyro_ee=None),
+        np.random.default_rng(0),
+    )
+    stamps_s = np.arange(0.0, 3.0, 0.02)
+    rates = np.outer(8 * np.cos(8 * stamps_s), [1.0, 0, 0])
+    level = np.array([unused_m, 0, 0, 0, 0, 0, 1]) + 1e-4 * rng.normal(size=(len(stamps_s), 7))
+    _, status = run(config, {"aurora1": Samples(stamps_s, level), "gyro_mid": Samples(stamps_s, rates)}, 3.0)
+    assert not status.sensors["gyro_mid"].rejected["rate_units"]
+    assert not status.sensors["aurora1"].rejected["out_of_reach"]
 
 
 def test_a_frozen_tracker_does_not_make_fast_gyros_look_like_degrees():

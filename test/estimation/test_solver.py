@@ -4,54 +4,32 @@ import numpy as np
 import pytest
 
 from cr_gp_estimator.estimation import batch
+from cr_gp_estimator.estimation.estimate import solved
 from cr_gp_estimator.estimation.estimator import Estimator
 from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
 from cr_gp_estimator.estimation.offline import quasi_static, replay, smooth
 from cr_gp_estimator.estimation.solver import elimination
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, minimize
 from cr_gp_estimator.geometry import states
+from support.numerical import dense_system
 from support.robots import Arc, make_config
 
-# A sensor between nodes and an estimated bias bring in every kind of coupling.
+# Uneven nodes, a sensor between two of them and an estimated bias bring in every kind of coupling.
 COUPLED = {
-    "robot__nodes": 4,
+    "robot__node_arclengths_m": [0.0, 0.1, 0.3, 0.466],
     "sensors__gyro_mid__bias_std": 0.01,
     "sensors__gyro_mid__noise_std": 0.02,
     "sensors__gyro_ee__noise_std": 0.02,
 }
 
 
-def dense_system(problem, slices):
-    """Hessian and gradient, assembled factor by factor with none of the elimination's code."""
-    graph, (count, blocks, _) = problem.graph, slices.shape
-    index = np.arange(count * blocks * 18).reshape(count, blocks, 18)
-    hessian, gradient = np.zeros((index.size, index.size)), np.zeros(index.size)
-
-    def add(gram, *columns):
-        columns = np.concatenate(columns)
-        hessian[np.ix_(columns, columns)] += gram[:-1, :-1]
-        gradient[columns] += gram[:-1, -1]
-
-    start = problem.prior.about(slices[0])
-    add(np.block([[start.hessian, start.gradient[:, None]], [np.zeros((1, blocks * 18 + 1))]]), *index[0])
-    for k, grams in enumerate(graph.priors.within_slices(slices)):
-        for n, gram in enumerate(grams):
-            add(gram, index[k, n], index[k, n + 1])
-    for k, grams in enumerate(graph.priors.between_slices(slices, np.diff(problem.times_s))):
-        for n, gram in enumerate(grams):
-            add(gram, index[k, n], index[k + 1, n])
-    for name, readings in problem.readings.items():
-        found = graph.sensors[name].linearize(problem.times_s, slices, readings)
-        for rows, k, weight in zip(found.rows, found.intervals, found.readings.weights, strict=True):
-            add(weight * rows.T @ rows, *(index[k + end, n] for n in found.blocks for end in (0, 1)))
-    return hessian, gradient
-
-
 def dense_solve(problem, slices):
     for _ in range(6):
         hessian, gradient = dense_system(problem, slices)
-        slices = states.retract(slices, -np.linalg.solve(hessian, gradient).reshape(len(slices), -1, 18))
-    return slices, np.linalg.inv(hessian).reshape(2 * (*slices.shape[:2], 18))
+        slices = problem.graph.layout.retract(
+            slices, -np.linalg.solve(hessian, gradient).reshape(len(slices), -1)
+        )
+    return slices, np.linalg.inv(hessian).reshape(2 * (len(slices), problem.graph.layout.dof))
 
 
 def assert_matches(estimate, times_s, slices, covariance, sigmas, share):
@@ -59,20 +37,18 @@ def assert_matches(estimate, times_s, slices, covariance, sigmas, share):
     for time_s in estimate.times_s:
         k, found = np.abs(times_s - time_s).argmin(), estimate.query(time_s=time_s)
         for n in range(len(found.arclength_m)):
-            wanted = covariance[k, n, :, k, n]
+            wanted = covariance[k, 18 * n : 18 * n + 18, k, 18 * n : 18 * n + 18]
             std = np.sqrt(wanted.diagonal())
             state = states.pack(found.base_T_body[n], found.strain[n], found.twist[n])
-            assert np.abs(states.difference(slices[k, n], state) / std).max() < sigmas
+            assert np.abs(states.difference(slices[k, 28 * n : 28 * n + 28], state) / std).max() < sigmas
             assert np.abs((found.covariance[n] - wanted) / np.outer(std, std)).max() < share
 
 
 def test_one_linear_solve_equals_the_dense_one():
     config = make_config(**COUPLED)
     problem, slices, _ = batch.batch_problem(config, Arc().sense(config, 0.4, noise=1.0), 0.0, 0.4)
-    slices = states.retract(
-        slices,
-        0.01 * np.random.default_rng(0).normal(size=(*slices.shape[:2], 18)) * (np.arange(5) < 4)[:, None],
-    )
+    layout = problem.graph.layout
+    slices = layout.retract(slices, 0.01 * np.random.default_rng(0).normal(size=(len(slices), layout.dof)))
     solution, (hessian, gradient) = problem.solve(slices), dense_system(problem, slices)
     step = -np.linalg.solve(hessian, gradient)
     np.testing.assert_allclose(solution.step.ravel(), step, atol=1e-6)
@@ -107,9 +83,9 @@ def test_the_window_equals_a_dense_solve_of_the_whole_history(window_s, toleranc
     # The window's history starts with as many slices as it holds.
     early = len(steps[0].estimate.times_s) - 2
     times_s = np.r_[steps[0].estimate.times_s[:early], problem.times_s]
-    whole = Problem(problem.graph, times_s, problem.readings, problem.prior)
+    whole = Problem(problem.graph, times_s, problem.evidence, problem.prior)
     last = steps[-1].estimate
-    assert len(last.times_s) == max(round(30 * window_s), 1) + 1
+    assert len(last.times_s) == round(30 * window_s) + 2
     assert_matches(
         last, times_s, *dense_solve(whole, np.concatenate([slices[[0] * early], slices])), 1e-3, 5e-3
     )
@@ -119,12 +95,12 @@ def test_cross_covariances_equal_the_dense_ones():
     config = make_config(**COUPLED, solver__tolerance=1e-6)
     samples = Arc().sense(config, 0.2, noise=1.0)
     _, covariance = dense_solve(*batch.batch_problem(config, samples, 0.0, 0.2)[:2])
-    marginals = smooth(config, samples, 0.0, 0.2)._marginals
+    marginals = solved(smooth(config, samples, 0.0, 0.2)).posterior.marginals
     for found, wanted in (
-        (marginals.within(2), covariance[3, 1:3, :, 3, 1:3]),
-        (marginals.across(2), covariance[3, 1:3, :, 4, 1:3]),
+        (np.triu(marginals.upper(2)), np.triu(covariance[3, :, 3])),
+        (marginals.across(2), covariance[3, :, 4]),
     ):
-        np.testing.assert_allclose(found[1], wanted.reshape(36, 36), atol=1e-5, rtol=1e-4)
+        np.testing.assert_allclose(found, wanted, atol=1e-5, rtol=1e-4)
 
 
 def test_keeping_old_linearisations_stays_with_the_converged_window():
@@ -148,8 +124,8 @@ def test_a_step_that_makes_things_worse_is_damped():
     )
     problem, bent, _ = batch.batch_problem(config, Arc(0.0, bend_rad=2.8).sense(config, 0.1), 0.0, 0.1)
     _, slices, _ = batch.batch_problem(config, Arc(0.0).sense(config, 0.1), 0.0, 0.1)
-    screen, start_cost = OutlierScreen(config.sensors, {}, 0.0), problem.cost(slices)
-    assert problem.cost(states.retract(slices, problem.solve(slices).step)) > 2 * start_cost
+    screen, start_cost = OutlierScreen(config.sensors), problem.cost(slices)
+    assert problem.cost(problem.graph.layout.retract(slices, problem.solve(slices).step)) > 2 * start_cost
     costs = [problem.cost(minimize(problem, slices, most, 1e-3, screen)[0]) for most in (1, 2, 3, 5, 40)]
     assert max(costs) < start_cost
     assert costs[-1] == pytest.approx(problem.cost(bent), abs=0.1)

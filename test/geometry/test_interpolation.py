@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator.geometry import se3, states
-from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, extrapolate, interpolate
+from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
 from support.numerical import numerical_jacobian, random_states
 
 seeds = st.integers(0, 2**32 - 1)
@@ -58,11 +58,12 @@ def test_the_interpolated_rate_is_the_derivative_of_the_interpolated_pose(along,
 
 
 @given(seeds)
-def test_extrapolation_and_mount_jacobians(seed):
+def test_jacobians_of_relative_and_mounted_states(seed):
     state, other = ends(seed)
     mount = states.Mount(states.pose_of(other[0]))
     for function in (
-        lambda at: extrapolate(at, 0.3),
+        lambda at: states.relative(other, at)[::2],
+        lambda at: states.relative(at, other)[:2],
         lambda at: (mount(at), mount.jacobian),
     ):
         result, jacobian = function(state)

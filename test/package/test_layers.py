@@ -25,6 +25,8 @@ RANKS = [
     {"__init__", "__main__"},
 ]
 RANK = {layer: rank for rank, layers in enumerate(RANKS) for layer in layers}
+# Within estimation/, below its top.
+INNER = ["solver", "model", "intake"]
 LIVE_NODES = ["estimator", "aurora", "gyro", "emulator", "simulator"]
 
 
@@ -44,6 +46,21 @@ def test_the_package_keeps_to_its_layers():
     modules = sources()
     assert {path.parts[0].removesuffix(".py") for path in modules} == set(RANK)
     assert [breach for path, source in modules.items() for breach in violations(path, source)] == []
+
+
+def test_the_estimators_folders_keep_to_their_layers():
+    """The solver knows no rods or sensors, the model no intake, and none of them the estimator."""
+    for path, source in sources().items():
+        if path.parts[0] == "estimation" and path.parts[1] in INNER:
+            below = INNER[: INNER.index(path.parts[1]) + 1]
+            allowed = ["errors", "geometry", *(f"estimation.{layer}" for layer in below)]
+            allowed += ["configuration", "sensors"] * ("model" in below) + ["estimation.status"] * (
+                "intake" in below
+            )
+            ours = [name for name in imports(path, source) if name.startswith(f"{PACKAGE.name}.")]
+            assert [name for name in ours if not name.partition(".")[2].startswith(tuple(allowed))] == [], (
+                path
+            )
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from cr_gp_estimator import Estimator
 from cr_gp_estimator.configuration import load_config
+from cr_gp_estimator.estimation.offline import replay
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.sensors.samples import Samples
 
@@ -72,3 +74,24 @@ def without(samples, name, start_s, end_s):
     """The samples with a gap in one sensor's."""
     keep = (samples[name].stamps_s < start_s) | (samples[name].stamps_s > end_s)
     return {**samples, name: Samples(samples[name].stamps_s[keep], samples[name].values[keep])}
+
+
+# The simulated sensors are on time and exactly mounted.
+EXACT = {
+    f"sensors__{name}__{key}": None
+    for name in ("aurora0", "aurora1", "gyro_mid", "gyro_ee")
+    for key in ("time_offset_s", "sample_period_s", "drop_repeats")
+}
+
+
+def tuned(**changes):
+    return make_config("tdcr", **{**EXACT, **changes})
+
+
+def run(config, samples, end_s):
+    estimator = Estimator(config)
+    return [step.estimate for step in replay(config, samples, 0.0, end_s, estimator)], estimator.status()
+
+
+def worst_m(arc, estimates, after_s=0.3):
+    return max(arc.error_m(estimate) for estimate in estimates if estimate.time_s > after_s)

@@ -7,14 +7,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from cr_gp_estimator.configuration.sensors import Sensor
-from cr_gp_estimator.estimation.model.measurements import Residuals
+from cr_gp_estimator.estimation.intake.sensor import SensorIntake
+from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.solver.elimination import projected_covariance
-from cr_gp_estimator.estimation.solver.gauss_newton import Solution
-from cr_gp_estimator.geometry.arrays import Array, apply
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.estimation.solver.gauss_newton import Screen, Solution
 
 _MOST_IN_A_ROW = 3
-_OPEN_FOR_S = 0.25
+# The gate stays open for so many of the sensor's own intervals, but long enough for a few steps to react.
+_OPEN_FOR_INTERVALS, _OPEN_FOR_S = 8, 0.25
 _MOST_SUSPECTS = 6
 # A weight is left alone until it is wrong by this factor, since each change costs a solve.
 _WEIGHT_SLACK = 1.5
@@ -23,8 +23,8 @@ _WEIGHT_SLACK = 1.5
 class Gate:
     """Opens for a while after a run of rejections, so that a sensor is never locked out."""
 
-    def __init__(self) -> None:
-        self._in_a_row = 0
+    def __init__(self, intake: SensorIntake) -> None:
+        self._intake, self._in_a_row = intake, 0
         self._open_until_s = -np.inf
 
     def is_open(self, time_s: float) -> bool:
@@ -33,16 +33,20 @@ class Gate:
     def record(self, time_s: float, rejected: bool) -> None:
         self._in_a_row = self._in_a_row + 1 if rejected else 0
         if self._in_a_row >= _MOST_IN_A_ROW:
-            self._in_a_row, self._open_until_s = 0, time_s + _OPEN_FOR_S
+            self._in_a_row = 0
+            self._open_until_s = time_s + max(_OPEN_FOR_S, _OPEN_FOR_INTERVALS * self._intake.interval_s)
 
 
-class OutlierScreen:
+class OutlierScreen(Screen):
     """Screens one solve. `gated` has the times of the samples that the gate may still reject."""
 
     def __init__(
-        self, sensors: Mapping[str, Sensor], gated: Mapping[str, Collection[float]], earlier_cost: float
+        self,
+        sensors: Mapping[str, Sensor],
+        gated: Mapping[str, Collection[float]] | None = None,
+        earlier_cost: float = 0.0,
     ) -> None:
-        self._sensors, self._gated, self._earlier_cost = sensors, gated, earlier_cost
+        self._sensors, self._gated, self._earlier_cost = sensors, gated or {}, earlier_cost
         #: The times of the samples that it has rejected, by sensor.
         self.rejected: dict[str, set[float]] = {}
         #: Each sensor's factors at the prediction.
@@ -76,7 +80,7 @@ class OutlierScreen:
         for residuals in solution.residuals:
             robust_sigma, weights = self._sensors[residuals.name].robust_sigma, residuals.readings.weights
             if robust_sigma and (surprise > robust_sigma**2 or weights.min() < 1):
-                sizes = np.sqrt((_after_step(residuals, solution) ** 2).sum(axis=1))
+                sizes = np.sqrt((residuals.after(solution.step) ** 2).sum(axis=1))
                 wanted = robust_sigma / np.maximum(sizes, robust_sigma) * (weights > 0)
                 wrong = np.maximum(wanted, weights) > _WEIGHT_SLACK * np.minimum(wanted, weights)
                 if wrong.any():
@@ -91,22 +95,14 @@ class OutlierScreen:
         ]
 
 
-def _after_step(residuals: Residuals, solution: Solution) -> Array:
-    step = solution.step[:, residuals.blocks]
-    both_ends = np.concatenate([step[:-1], step[1:]], axis=-1).reshape(len(step) - 1, -1)
-    return residuals.rows[..., -1] + apply(residuals.rows[..., :-1], both_ends[residuals.intervals])
-
-
 def _distance_from_the_rest(residuals: Residuals, index: int, solution: Solution) -> float:
     """A sample's Mahalanobis distance from the estimate that would have been made without it."""
     root_weight, first = np.sqrt(residuals.readings.weights[index]), residuals.intervals[index]
     jacobian = root_weight * residuals.rows[index, :, :-1]
-    size, (slices, blocks, _) = len(jacobian), solution.step.shape
-    directions = np.zeros((slices - first, blocks, DOF, size))
-    directions[:2, residuals.blocks] = jacobian.reshape(size, -1, 2, DOF).transpose(2, 1, 3, 0)
-    leverage = projected_covariance(
-        solution.conditionals[first:], directions.reshape(slices - first, -1, size)
-    )
-    error = root_weight * _after_step(residuals, solution)[index]
+    size, (slices, dof) = len(jacobian), solution.step.shape
+    directions = np.zeros(((slices - first) * dof, size))
+    np.add.at(directions, residuals.columns, jacobian.T)
+    leverage = projected_covariance(solution.conditionals[first:], directions.reshape(-1, dof, size))
+    error = root_weight * residuals.after(solution.step)[index]
     # The small excess over the identity absorbs rounding where a sample alone decides its state.
     return float(np.sqrt(abs(error @ np.linalg.solve((1 + 1e-6) * np.eye(size) - leverage, error))))

@@ -5,40 +5,45 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import deque
+from itertools import pairwise
 from operator import itemgetter
+from statistics import median_low
 from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.intake.readings import Readings
 from cr_gp_estimator.estimation.intake.stamps import FrameClock
 from cr_gp_estimator.estimation.intake.trackers import TrackerFrame
+from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.estimation.status import SensorStatus
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.quantities import POSITION
 
 MAX_BUFFERED = 4096
 MAX_AHEAD_S = 2.0
-#: Times closer than this are one time. It exceeds the rounding of an epoch stamp held in a float.
-SAME_TIME_S = 5e-7
 _MAX_VALUE = 1e9
 _REMEMBERED = 1024
+_TIMED_SAMPLES = 10
+# A pose matrix that was printed to two decimals still passes.
+_RIGID_TOLERANCE = 0.03
 
 Sample = tuple[float, list[float], Any]  # time, value, covariance or None
 _TIME = itemgetter(0)
 
 
-class Intake:
-    def __init__(self, config: Config, name: str, tracker: TrackerFrame | None) -> None:
+class SensorIntake:
+    def __init__(
+        self, config: Config, name: str, tracker: TrackerFrame | None, world: TrackerFrame | None
+    ) -> None:
         self.name, self.sensor, self.model = name, config.sensors[name], sensor_model(config, name)
         self.status = SensorStatus()
-        self._tracker = tracker
-        axes = self.model.axes
-        self._std = np.repeat(self.sensor.noise_std, len(axes) // len(self.sensor.noise_std))
-        self._measured = np.array([axis in (self.sensor.axes or axes) for axis in axes])
+        self._tracker, self._world = tracker, world
+        self._std, self._measured = self.model.per_axis(self.sensor.noise_std), self.model.measured
         self._whitener = np.diag(self._measured / self._std)[None]
 
         # Generous, so that a real robot never meets it, and still far below a reading in millimetres.
@@ -47,6 +52,8 @@ class Intake:
         self._anchor_m = np.array(anchors[0].pose[:3]) if held else None
         along_m = abs(self.sensor.arclength_m - anchors[0].arclength_m) if held else 0.0
         self._reach_m = 3 * along_m + config.robot.length_m / 2 + math.hypot(*self.sensor.mount[:3])
+        if POSITION in self.model.observes:
+            self._reach_m += 10 * self._std[self.model.axes_of(POSITION)].max()
         self.reset()
 
     def reset(self) -> None:
@@ -59,23 +66,42 @@ class Intake:
         self._seen_values: list[list[float]] = []
         self._clock = FrameClock(self.sensor.sample_period_s) if self.sensor.sample_period_s else None
 
+    @property
+    def interval_s(self) -> float:
+        """The usual time between its latest samples; 0 until there are two."""
+        latest_s = self._seen_s[-_TIMED_SAMPLES:]
+        return (
+            median_low(later - earlier for earlier, later in pairwise(latest_s)) if len(latest_s) > 1 else 0.0
+        )
+
+    def is_fresh(self, now_s: float, patience_s: float) -> bool:
+        """Whether a sample has been used lately, allowing for the sensor's latency and its own rate."""
+        if self.status.last_stamp_s is None:
+            return False
+        silent_s = now_s - self.status.last_stamp_s - max(-self.sensor.time_offset_s, 0.0)
+        return silent_s <= patience_s or silent_s <= 1.5 * self.interval_s
+
     def add(self, stamp_s: float, value: Any, covariance: Any) -> None:
+        reason, size = None, self.model.value_size
         try:
-            array = np.asarray(value, dtype=float)
-            if array.shape == (4, 4) and self.model.value_size == 7:
-                array = se3.to_xyz_quat(array)
-            numbers, stamp_s = array.reshape(self.model.value_size).tolist(), float(stamp_s)
+            array = np.full(size, np.nan) if value is None else np.asarray(value, dtype=float)
+            if array.shape == (4, 4) and size == 7:
+                reason = "bad_matrix" if np.isfinite(array).all() and not _is_rigid(array) else None
+                array = se3.to_xyz_quat(array) if np.isfinite(array).all() else np.full(size, np.nan)
+            numbers, stamp_s = array.reshape(size).tolist(), math.nan if stamp_s is None else float(stamp_s)
             if covariance is not None:
                 covariance = np.array(covariance, dtype=float).reshape(len(self._std), len(self._std))
+        except OverflowError:
+            numbers, stamp_s = [], math.nan
         except (TypeError, ValueError):
-            size = len(self._std)
+            axes = len(self._std)
             raise InputError(
-                f"A sample of '{self.name}' needs a stamp in seconds, {self.model.value_size} numbers, "
-                f"and a {size}x{size} covariance or None."
+                f"A sample of '{self.name}' needs a stamp in seconds, {size} numbers, "
+                f"and a {axes}x{axes} covariance or None."
             ) from None
         self.status.received += 1
         finite = math.hypot(*numbers) < _MAX_VALUE and math.isfinite(stamp_s)
-        reason = self.model.fault(numbers) if finite else "not_finite"
+        reason = reason or (self.model.fault(numbers) if finite else "not_finite")
         if reason is not None:
             self.status.rejected[reason] += 1
             return
@@ -119,9 +145,10 @@ class Intake:
         return self._prepared(ready) if ready else None
 
     def recent(self, after_s: float) -> tuple[Array, Array]:
-        """Raw stamps and values since a time, distrusted ones included."""
-        first = bisect_left(self._seen_s, after_s)
-        return np.array(self._seen_s[first:]), np.array(self._seen_values[first:])
+        """Times and raw values since a time, distrusted ones included."""
+        offset_s = self.sensor.time_offset_s
+        first = bisect_left(self._seen_s, after_s - max(offset_s, 0.0))
+        return np.array(self._seen_s[first:]) + offset_s, np.array(self._seen_values[first:])
 
     def _repeat(self, stamp_s: float, value: list[float]) -> str | None:
         seen_s, values = self._seen_s, self._seen_values
@@ -143,32 +170,36 @@ class Intake:
             covariances = np.array([unknown if covariance is None else covariance for covariance in stated])
             covariances[np.abs(covariances) > _MAX_VALUE**2] = np.nan
 
-        base_T_tracker = None
-        if self._tracker is not None and not self._tracker.is_base:
-            if self._tracker.reference == self.name:
-                self._tracker.observe(times_s, raw)
-            base_T_tracker = self._tracker.base_T_tracker
-            if base_T_tracker is None:
-                self.status.rejected["no_reference"] += len(samples)
-                return None
+        tracker = None if self._tracker is None or self._tracker.is_base else self._tracker
+        if tracker is not None and tracker.reference == self.name:
+            tracker.observe(times_s, raw)
+        if any(frame is not None and frame.base_T_tracker is None for frame in (tracker, self._world)):
+            self.status.rejected["no_reference"] += len(samples)
+            return None
+        in_world = tracker is not None and tracker.is_world
+        base_T_tracker = None if tracker is None else tracker.base_T_tracker
 
-        doubt = self.model.extra_std(raw, covariances)
+        extra_std = self.model.extra_std(raw, covariances)
         values, covariances = self.model.prepare(
-            raw, covariances if self.sensor.use_message_covariance else None, base_T_tracker
+            raw,
+            covariances if self.sensor.use_message_covariance else None,
+            None if in_world else base_T_tracker,
         )
         readings = Readings(
-            times_s, values, self._whiteners(len(samples), covariances, doubt), np.ones(len(samples))
+            times_s, values, self._whiteners(len(samples), covariances, extra_std), np.ones(len(samples))
         )
         positions_m = self.model.position_m(values)
         if positions_m is not None and self._anchor_m is not None:
+            if in_world and base_T_tracker is not None:
+                positions_m = positions_m @ base_T_tracker[:3, :3].T + base_T_tracker[:3, 3]
             distances_m2 = ((positions_m - self._anchor_m) ** 2).sum(axis=1)
             if distances_m2.max() > self._reach_m**2:
                 readings = readings.select(distances_m2 <= self._reach_m**2)
                 self.status.rejected["out_of_reach"] += len(samples) - len(readings.times_s)
         return readings if len(readings.times_s) else None
 
-    def _whiteners(self, count: int, stated: Array | None, doubt: Array | None) -> Array:
-        if stated is None and doubt is None:
+    def _whiteners(self, count: int, stated: Array | None, extra_std: Array | None) -> Array:
+        if stated is None and extra_std is None:
             return self._whitener.repeat(count, axis=0)
         eye = np.eye(len(self._std))
         covariances = np.tile(eye * self._std**2, (count, 1, 1))
@@ -180,6 +211,16 @@ class Intake:
             spectrum = np.linalg.eigvalsh(stated[usable])
             usable[usable] = spectrum[:, 0] > np.maximum(1e-18, 1e-15 * spectrum[:, -1])
             covariances[usable] = stated[usable]
-        if doubt is not None:
-            covariances += eye * doubt[:, None] ** 2
+        if extra_std is not None:
+            covariances += eye * extra_std[:, None] ** 2
         return self._measured[:, None] * np.linalg.inv(np.linalg.cholesky(covariances))
+
+
+def _is_rigid(matrix: Array) -> bool:
+    rotation = matrix[:3, :3]
+    skew = np.abs(rotation.T @ rotation - np.eye(3)).max()
+    return bool(
+        skew < _RIGID_TOLERANCE
+        and np.allclose(matrix[3], (0, 0, 0, 1), atol=1e-6)
+        and np.linalg.det(rotation) > 0
+    )

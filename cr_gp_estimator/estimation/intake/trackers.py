@@ -19,6 +19,8 @@ class TrackerFrame:
         tracker = config.trackers[name]
         self.reference = tracker.reference_sensor
         self.is_base = not self.reference and tracker.pose == IDENTITY
+        #: Whether the estimator works in this frame, because the base moves.
+        self.is_world = name == config.world_tracker
         self._window_s = tracker.reference_window_s
         self._configured = se3.from_xyz_quat(
             config.sensors[self.reference].mount if self.reference else tracker.pose

@@ -1,34 +1,45 @@
-"""Telling that the estimate has lost a pose sensor, so that iterating would not bring it back."""
+"""Telling that the estimate has lost track of a pose sensor, so that iterating would not bring it back."""
 
 from __future__ import annotations
 
 import math
 
-from cr_gp_estimator.configuration.sensors import Sensor
+from cr_gp_estimator.estimation.intake.sensor import SensorIntake
 from cr_gp_estimator.geometry.arrays import Array
 
 # Distances are in radians or half robot lengths, which a uniform bend makes about equal.
-_FAR, _FAR_FOR_S = 0.35, 0.2
-_VERY_FAR, _ABSENT_S = 0.7, 0.3
+_FAR, _VERY_FAR = 0.35, 0.7
+# Each time is so many of the sensor's own intervals, but long enough for a few steps to react.
+_FAR_FOR_INTERVALS, _FAR_FOR_S = 3.5, 0.2
+_ABSENT_INTERVALS, _ABSENT_S = 3.5, 0.3
 
 
-class LossWatch:
-    """The estimate is lost if a sensor stays far from it, or comes back from an absence very far from it."""
+class TrackingMonitor:
+    """Tracking is lost if a sensor stays far from the estimate, or returns from an absence very far off."""
 
-    def __init__(self, sensor: Sensor, length_m: float) -> None:
+    def __init__(self, intake: SensorIntake, length_m: float) -> None:
+        self._intake, std = intake, intake.model.per_axis(intake.sensor.noise_std)
         # A sensor that is declared noisy may be far off without anything being wrong.
-        self._position_m = max(length_m / 2, 15 * max(sensor.noise_std[: max(len(sensor.noise_std) // 2, 1)]))
-        self._rotation_rad = max(1.0, 6 * max(sensor.noise_std[len(sensor.noise_std) // 2 :]))
-        self._measured = [axis in (sensor.axes or (axis,)) for axis in ("x", "y", "z", "rx", "ry", "rz")]
+        self._position_m, self._rotation_rad = (
+            max(length_m / 2, 15 * std[:3].max()),
+            max(1.0, 6 * std[3:].max()),
+        )
+        self._measured = intake.model.measured
         self._seen_s, self._far_since_s = -math.inf, math.inf
 
     def is_lost(self, time_s: float, error: Array) -> bool:
         """Take in the newest sample's error against its prediction."""
-        parts = [part * measured for part, measured in zip(error.tolist(), self._measured, strict=True)]
+        parts = (error * self._measured).tolist()
         distance = max(math.hypot(*parts[:3]) / self._position_m, math.hypot(*parts[3:]) / self._rotation_rad)
-        was_absent, self._seen_s = time_s - self._seen_s > _ABSENT_S, time_s
-        self._far_since_s = min(self._far_since_s, time_s) if distance > _FAR else math.inf
-        lost = (was_absent and distance > _VERY_FAR) or time_s - self._far_since_s > _FAR_FOR_S
+        silent_s, self._seen_s = time_s - self._seen_s, time_s
+        if distance <= _FAR:
+            self._far_since_s = math.inf
+            return False
+        self._far_since_s, interval_s = min(self._far_since_s, time_s), self._intake.interval_s
+        returned_far_off = distance > _VERY_FAR and silent_s > max(_ABSENT_S, _ABSENT_INTERVALS * interval_s)
+        lost = returned_far_off or time_s - self._far_since_s > max(
+            _FAR_FOR_S, _FAR_FOR_INTERVALS * interval_s
+        )
         if lost:
             self._far_since_s = math.inf
         return lost

@@ -1,76 +1,115 @@
-"""The factor graph of a run of slices, linearised into what the elimination takes."""
+"""The factor graph of a robot: its variables, its factors, and their sum for the solver."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cache
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.intake.readings import Readings
-from cr_gp_estimator.estimation.model.measurements import Residuals, SensorFactor
-from cr_gp_estimator.estimation.model.priors import Priors
-from cr_gp_estimator.estimation.model.rod import Rod
-from cr_gp_estimator.estimation.solver.elimination import Interval
-from cr_gp_estimator.geometry.arrays import Array, Indices
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.estimation.model.factors.base import Evidence, Factor, Run
+from cr_gp_estimator.estimation.model.factors.boundary import BoundaryFactor
+from cr_gp_estimator.estimation.model.factors.random_walk import RandomWalkFactor
+from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
+from cr_gp_estimator.estimation.model.factors.space import SpaceFactor
+from cr_gp_estimator.estimation.model.factors.time import TimeFactor
+from cr_gp_estimator.estimation.model.grid import Grid
+from cr_gp_estimator.estimation.model.strengths import Strengths
+from cr_gp_estimator.estimation.model.variables import Variables
+from cr_gp_estimator.estimation.solver.assembly import Assembly, Terms
+from cr_gp_estimator.estimation.solver.elimination import Quadratic
+from cr_gp_estimator.estimation.solver.gauss_newton import Linearization, MarginalPrior
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import D_POSE, TWIST
 from cr_gp_estimator.sensors import sensor_models
-
-_PAIR = 2 * DOF
-
-
-class Linearization(NamedTuple):
-    segments: Array  # [K, N - 1, 37, 37]
-    intervals: list[Interval]  # K - 1
-    residuals: list[Residuals]
 
 
 class Graph:
+    """Poses and twists are in the base frame or, if the base moves, in that of `config.world_tracker`."""
+
     def __init__(self, config: Config) -> None:
-        sensor_models(config)
-        self.rod = Rod(config)
-        self.priors = Priors(config, self.rod)
-        self.sensors = {name: SensorFactor(config, name, self.rod) for name in config.enabled_sensors}
+        self.config, self.base_moves = config, bool(config.world_tracker)
+        models = sensor_models(config)
+        self.grid = grid = Grid(np.array(config.node_arclengths_m))
+        self.strengths = strengths = Strengths(config, grid)
+        further = {
+            f"{name}.{own}": variable
+            for name, model in models.items()
+            for own, variable in model.variables().items()
+        }
+        self.layout = variables = Variables(grid.count, further)
 
-    def linearize(self, times_s: Array, slices: Array, readings: Mapping[str, Readings]) -> Linearization:
-        grams = self.priors.between_slices(slices, times_s[1:] - times_s[:-1])
-        intervals = [Interval(gram, []) for gram in grams]
-        residuals = []
-        for name, samples in readings.items():
-            linearized = self.sensors[name].linearize(times_s, slices, samples)
-            if linearized is not None:
-                residuals.append(linearized)
-                _accumulate(linearized, intervals)
-        return Linearization(self.priors.within_slices(slices), intervals, residuals)
+        #: The factors within each slice, and those between each slice and the next.
+        self.within: list[Factor] = [SpaceFactor(variables, grid, strengths)]
+        self.between: list[Factor] = [TimeFactor(variables, strengths)]
+        for boundary in config.boundaries.values():
+            self.within.append(BoundaryFactor(variables, grid, strengths.profile, boundary, self.base_moves))
+        if further:
+            self.between.append(RandomWalkFactor(variables))
+        self.sensors = {
+            name: SensorFactor(name, model, variables, grid, strengths, config.world_tracker)
+            for name, model in models.items()
+        }
 
+        # A twist counts by the motion it makes between slices. The factors are linear in the rest.
+        pose_scale = np.repeat([1 / grid.length_m, 1.0], 3)
+        node_scale = np.concatenate([pose_scale, np.zeros(6), pose_scale / (3 * config.window.rate_hz)])
+        self._distance_scale = variables.join(np.tile(node_scale, grid.count), np.zeros_like(variables.start))
 
-def _accumulate(residuals: Residuals, intervals: list[Interval]) -> None:
-    rows = residuals.rows
-    weighted = rows * residuals.readings.weights[:, None, None]
-    bounds = residuals.intervals.searchsorted(np.arange(len(intervals) + 1)).tolist()
-    for interval, (first, last) in zip(intervals, pairwise(bounds), strict=True):
-        if first == last:
-            continue
-        gram = rows[first:last].reshape(-1, rows.shape[-1]).T @ weighted[first:last].reshape(
-            -1, rows.shape[-1]
-        )
-        if len(residuals.blocks) == 1:
-            interval.grams[residuals.blocks[0]] += gram
-            continue
-        interval.grams[residuals.blocks[0], -1, -1] += gram[-1, -1]
-        for i, block in enumerate(residuals.blocks):
-            own = slice(i * _PAIR, (i + 1) * _PAIR)
-            interval.grams[block, :-1] += gram[own].take(_columns(i), axis=1)
-            for j in range(i + 1, len(residuals.blocks)):
-                interval.couplings.append(
-                    (block, residuals.blocks[j], gram[own, j * _PAIR : (j + 1) * _PAIR])
-                )
+    def distance(self, steps: Array) -> float:
+        """How far tangent vectors move any node, in radians or robot lengths."""
+        return float(np.abs(steps * self._distance_scale).max())
 
+    def run(self, times_s: Array, slices: Array, evidence: Evidence) -> Run:
+        nodes = np.ascontiguousarray(self.layout.states(slices))
+        return Run(times_s, times_s[1:] - times_s[:-1], nodes, self.layout.further(slices), evidence)
 
-@cache
-def _columns(index: int) -> Indices:
-    """One block's columns of a sensor's Gram matrix, and the gradient's."""
-    return np.r_[index * _PAIR : (index + 1) * _PAIR, -1]
+    def linearize(self, times_s: Array, slices: Array, evidence: Evidence, first: int = 0) -> Linearization:
+        run, residuals = self.run(times_s, slices, evidence), []
+        if len(times_s) == 1:
+            return Linearization(self.within_slices(run), [], [])
+        grams = [factor.linearize(run).grams() for factor in self.between]
+        for name, factor in self.sensors.items():
+            found = factor.linearize(run, evidence.readings[name]) if name in evidence.readings else None
+            if found is None:
+                grams.append(np.zeros((len(run.spans_s), (factor.columns.size + 1) ** 2)))
+            else:
+                grams.append(found.grams(len(run.spans_s)))
+                residuals.append(found._replace(intervals=found.intervals + first) if first else found)
+        return Linearization(self.within_slices(run), self._between_assembly.sum(grams), residuals)
+
+    def within_slices(self, run: Run) -> list[Terms]:
+        return self._within_assembly.sum([factor.linearize(run).grams() for factor in self.within])
+
+    def predicted(self, slice_: Array, ahead_s: float) -> Array:
+        """A slice after some time at constant twist and strain."""
+        step = np.zeros(self.layout.dof)
+        self.layout.state_steps(step)[:, D_POSE] = ahead_s * self.layout.states(slice_)[:, TWIST]
+        return self.layout.retract(slice_, step)
+
+    def resampled(self, slice_: Array, source: Graph) -> Array:
+        """A slice of the same robot on other nodes, on these."""
+        place = source.grid.locate(self.grid.arclengths_m)
+        nodes, _ = source.grid.between(source.layout.states(slice_), *place)
+        return self.layout.join(nodes, source.layout.further(slice_))
+
+    def start_prior(self, slice_: Array) -> MarginalPrior:
+        """The prior on the very first slice: at rest near the given shape, and each variable at its start.
+
+        On the nodes it is too weak to matter once there is data, but nothing earlier fixes their velocities.
+        """
+        variables, length_m = self.layout, self.grid.length_m
+        point = variables.join(variables.states(slice_), variables.start)
+        variables.states(point)[:, TWIST] = 0.0
+        node_std = np.repeat([100 * length_m, 100, 100, 100 / length_m, 10 * length_m, 10], 3)
+        std = variables.join(np.tile(node_std, variables.count), variables.start_std)
+        return MarginalPrior(Quadratic(np.diag(std**-2.0), np.zeros(variables.dof)), point)
+
+    @cached_property
+    def _within_assembly(self) -> Assembly:
+        return Assembly([factor.columns for factor in self.within], self.layout.dof)
+
+    @cached_property
+    def _between_assembly(self) -> Assembly:
+        columns = [factor.columns for factor in self.between] + [f.columns for f in self.sensors.values()]
+        return Assembly(columns, self.layout.dof)

@@ -19,7 +19,7 @@ class Profile:
     """The prior expects `(strain - rest strain) / compliance`, the load, to vary smoothly along the rod."""
 
     def __init__(self, config: Config) -> None:
-        straight = np.eye(6)["xyz".index(config.robot.backbone_axis)]
+        straight = np.eye(6)[config.robot.axis]
         knots = sorted(config.prior.profile.values(), key=lambda knot: knot.arclength_m) or [Knot(0.0)]
         self._knots_m = np.array([knot.arclength_m for knot in knots])
         self._rest = np.array([straight if knot.rest_strain is None else knot.rest_strain for knot in knots])
@@ -31,10 +31,11 @@ class Profile:
     def compliance(self, arclengths_m: Array) -> Array:
         return self._between_knots(self._compliance, arclengths_m)
 
-    def rest_motion(self, starts_m: Array, span_m: float) -> Array:
+    def rest_motion(self, starts_m: Array, spans_m: Array) -> Array:
         """The logarithm of the unloaded rod's relative pose over each span."""
-        step_m = span_m / _SUBSTEPS
-        steps = (se3.exp(step_m * self.rest_strain(starts_m + (i + 0.5) * step_m)) for i in range(_SUBSTEPS))
+        steps_m = spans_m / _SUBSTEPS
+        strains = (self.rest_strain(starts_m + (i + 0.5) * steps_m) for i in range(_SUBSTEPS))
+        steps = (se3.exp(steps_m[:, None] * strain) for strain in strains)
         return se3.log(reduce(np.matmul, steps))
 
     def _between_knots(self, values: Array, arclengths_m: Array) -> Array:

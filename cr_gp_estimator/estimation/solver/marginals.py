@@ -1,50 +1,81 @@
-"""The covariance blocks that queries need, from a backward pass over the eliminated slices."""
+"""The covariance of each slice, from a backward pass over the eliminated ones."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from scipy.linalg import blas
+import numpy as np
+from scipy.linalg import blas, lapack
 
-from cr_gp_estimator.estimation.solver.elimination import Conditional, diagonal_blocks
+from cr_gp_estimator.estimation.solver.elimination import Conditional
 from cr_gp_estimator.estimation.solver.triangular import BAND, mirrored
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import DOF
 
 
 class Marginals:
-    """Joint covariances of each segment's two nodes. The pass goes back only as far as it is asked to."""
+    """The pass goes back only as far as it is asked to.
 
-    def __init__(self, conditionals: Sequence[Conditional], nodes: int) -> None:
-        self._waiting = list(conditionals[:-1])
-        self._segments = nodes - 1
-        self._upper = conditionals[-1].upper_covariance()
-        self._within = {len(self._waiting): mirrored(self._pairs(self._upper))}
-        self._across: dict[int, Array] = {}
+    Nothing that has been worked out is ever changed, so threads that ask at once at worst repeat some work.
+    """
 
-    def within(self, index: int) -> Array:
-        """[N - 1, 36, 36] for one slice."""
-        self._reach(index)
-        return self._within[index]
+    def __init__(self, conditionals: Sequence[Conditional]) -> None:
+        self._conditionals = list(conditionals)
+        self._newest = len(conditionals) - 1
+        self._upper = {self._newest: conditionals[-1].upper_covariance()}
+
+    def upper(self, index: int) -> Array:
+        """One slice's covariance, of which only the upper triangle holds."""
+        known = next(later for later in range(index, self._newest + 1) if later in self._upper)
+        for earlier in reversed(range(index, known)):
+            self._upper[earlier] = _earlier(self._conditional(earlier), self._upper[earlier + 1])
+        return self._upper[index]
 
     def across(self, index: int) -> Array:
-        """[N - 1, 36, 36] with one slice as rows and the next as columns."""
-        self._reach(index)
-        return self._across[index]
+        """The covariance with one slice as rows and the next as columns."""
+        conditional = self._conditional(index)
+        gain = (conditional.cross @ mirrored(conditional.upper_covariance())).T
+        return blas.dsymm(-1.0, self.upper(index + 1).T, gain, side=1, lower=True)
 
-    def _reach(self, index: int) -> None:
-        while len(self._waiting) > index:
-            conditional = self._waiting.pop()  # lets a batch free each dense matrix as it goes
-            assert conditional.cross is not None
-            upper = conditional.upper_covariance()
-            gain = conditional.cross.transposed_times(mirrored(upper)).T
-            spread = blas.dsymm(1.0, self._upper.T, gain, side=1, lower=True)
-            for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
-                rows = slice(start, start + BAND)
-                upper[rows, start:] += spread[rows] @ gain[start:].T
-            self._upper = upper
-            self._within[len(self._waiting)] = mirrored(self._pairs(upper))
-            self._across[len(self._waiting)] = -self._pairs(spread)
+    def _conditional(self, index: int) -> Conditional:
+        return self._conditionals[index]
 
-    def _pairs(self, dense: Array) -> Array:
-        return diagonal_blocks(dense, 2 * DOF, self._segments).copy()
+
+class PackedMarginals(Marginals):
+    """The whole pass at once, in no more memory than the conditionals had. It empties their list."""
+
+    def __init__(self, conditionals: list[Conditional], progress: Callable[[float], None]) -> None:
+        count, self._dof = len(conditionals), len(conditionals[-1].root)
+        self._conditionals, self._packed = [], []
+        upper = None
+        while conditionals:
+            conditional = conditionals.pop()
+            upper = conditional.upper_covariance() if upper is None else _earlier(conditional, upper)
+            self._conditionals.append(Conditional(_pack(conditional.root), np.empty(0), conditional.cross))
+            self._packed.append(_pack(upper))
+            progress(len(self._packed) / count)
+        self._conditionals.reverse()
+        self._packed.reverse()
+
+    def upper(self, index: int) -> Array:
+        return self._unpack(self._packed[index])
+
+    def _conditional(self, index: int) -> Conditional:
+        packed = self._conditionals[index]
+        return Conditional(self._unpack(packed.root), packed.offset, packed.cross)
+
+    def _unpack(self, packed: Array) -> Array:
+        return lapack.dtpttr(self._dof, packed, uplo="L")[0].T
+
+
+def _pack(upper: Array) -> Array:
+    return lapack.dtrttp(upper.T, uplo="L")[0]
+
+
+def _earlier(conditional: Conditional, next_upper: Array) -> Array:
+    upper = conditional.upper_covariance()
+    gain = (conditional.cross @ mirrored(upper)).T
+    spread = blas.dsymm(1.0, next_upper.T, gain, side=1, lower=True)
+    for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
+        rows = slice(start, start + BAND)
+        upper[rows, start:] += spread[rows] @ gain[start:].T
+    return upper

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from cr_gp_estimator.geometry.arrays import Array, transposed
-from cr_gp_estimator.geometry.states import DOF
+from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
 
-BAND = 4 * DOF
+BAND = 72
 _LEAF = 64
 
 # Freeing one large block raises glibc's thresholds for handing memory back to the kernel (see mallopt(3)).
@@ -46,15 +44,21 @@ def _invert_lower(lower: Array) -> Array:
     return lower
 
 
-def negated_square(rows: Array, starts: Sequence[int]) -> Array:
-    """The upper triangle of `-rows @ rows.T`, given the column before which each 18 rows are zero."""
+def negated_square(rows: Array, starts: Indices) -> Array:
+    """The upper triangle of `-rows @ rows.T`, given the column before which each row is zero."""
     if len(rows) < 2 * BAND:
         return blas.dsyrk(-1.0, rows.T, trans=True, lower=True).T
     product = np.zeros((len(rows), len(rows)))
     for first in range(0, len(rows), BAND):
-        last, start = first + BAND, min(starts[first // DOF : (first + BAND) // DOF])
+        last, start = first + BAND, starts[first : first + BAND].min()
         np.matmul(rows[:last, start:], -rows[first:last, start:].T, out=product[:last, first:last])
     return product
+
+
+def diagonal_blocks(matrix: Array, width: int, stride: int, count: int) -> Array:
+    """A view [count, width, width] down a matrix's diagonal, with one block every `stride` rows."""
+    row, item = matrix.strides
+    return np.ndarray((count, width, width), matrix.dtype, matrix, strides=(stride * (row + item), row, item))
 
 
 def mirrored(upper: Array) -> Array:

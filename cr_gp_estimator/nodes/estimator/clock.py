@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cr_gp_estimator.estimation.estimator import max_gap_s
+from cr_gp_estimator.estimation.estimate import max_gap_s
 
 # Set back by less, the clock is waited for, so that no stamp is published twice.
 _MAX_HOLD_S = 0.5

@@ -1,0 +1,160 @@
+"""The measurement factors, of the paper's section "Interpolation of Measurement Factors"."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_gp_estimator.configuration.setting import IDENTITY
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
+from cr_gp_estimator.estimation.model.grid import Grid, Site
+from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.model.strengths import Strengths
+from cr_gp_estimator.estimation.model.variables import Variables
+from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
+from cr_gp_estimator.geometry import se3, states
+from cr_gp_estimator.geometry.arrays import Array, Indices, apply, transposed
+from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
+from cr_gp_estimator.sensors import SensorModel
+
+
+class Residuals(NamedTuple):
+    """One sensor's samples, linearised and whitened but not yet weighted."""
+
+    name: str
+    readings: Readings
+    intervals: Indices  # [M]: each sample lies between this slice and the next
+    columns: Indices  # [W] of those two slices
+    errors: Array  # [M, axes] in the sensor's units
+    rows: Array  # [M, axes, W + 1]: the Jacobian, then the error
+
+    def after(self, step: Array) -> Array:
+        """The whitened errors [M, axes] that a step [K, dof] leaves."""
+        both_ends = np.concatenate([step[:-1], step[1:]], axis=-1)[:, self.columns]
+        return self.rows[..., ERROR] + apply(self.rows[..., :ERROR], both_ends[self.intervals])
+
+    def grams(self, intervals: int) -> Array:
+        """[intervals, 1, W + 1, W + 1], summed over the samples of each."""
+        width = self.rows.shape[-1]
+        weighted = self.rows * self.readings.weights[:, None, None]
+        if intervals == 1:
+            return (self.rows.reshape(-1, width).T @ weighted.reshape(-1, width))[None, None]
+        grams = np.empty((intervals, 1, width, width))
+        bounds = self.intervals.searchsorted(np.arange(intervals + 1)).tolist()
+        for index, gram in enumerate(grams):
+            inside = slice(bounds[index], bounds[index + 1])
+            gram[0] = self.rows[inside].reshape(-1, width).T @ weighted[inside].reshape(-1, width)
+        return grams
+
+
+class SensorFactor:
+    """One factor for each sample, at the sample's own arclength and time:
+
+        e = h(x(s, t), further variables(t)) − reading
+
+    The sensor's type gives h. The state x is interpolated along the rod and then in time, and moved to the
+    sensor's mount. Its covariance is the sensor's noise, widened if asked by what interpolation leaves open.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        model: SensorModel,
+        variables: Variables,
+        grid: Grid,
+        strengths: Strengths,
+        world_tracker: str,
+    ) -> None:
+        sensor, base_moves = model.sensor, bool(world_tracker)
+        # Rates are measured against the world, and places against whatever frame reports them.
+        on_base = base_moves and model.locates and sensor.tracker != world_tracker
+        self.name, self.model, self.site = name, model, Site(grid, sensor.arclength_m)
+        self.body_T_sensor = se3.from_xyz_quat(sensor.mount)
+        self._mount = None if sensor.mount == IDENTITY else states.Mount(self.body_T_sensor)
+        self._base = Site(grid, 0.0) if on_base else None
+        self._places = {own: variables.places[f"{name}.{own}"] for own in model.variables()}
+        self._starts = {own: variables.start[place] for own, place in self._places.items()}
+        #: Whether the published state at its arclength is enough to predict a reading.
+        self.is_local = on_base or not base_moves
+        parts = (
+            variables.node(self.site.nodes).ravel(),
+            variables.node([0] * on_base).ravel().astype(np.intp),
+            variables.named(*(f"{name}.{own}" for own in self._places)),
+        )
+        self.columns = np.concatenate([variables.in_both_slices(part) for part in parts])[None]
+        self._bridge = (
+            strengths.in_time(np.array([sensor.arclength_m])) if strengths.interpolation_noise else None
+        )
+
+    def at_states(
+        self, state: Array, readings: Readings, own: dict[str, Array] | None = None
+    ) -> tuple[Array, Array]:
+        """The raw error of each sample given the backbone's state and the sensor's own variables at it.
+
+        Also the Jacobian for that state, then for those variables. They are at their start by default.
+        """
+        if own is None:
+            own = {name: np.tile(start, (len(state), 1)) for name, start in self._starts.items()}
+        if self._mount:
+            state = self._mount(state)
+        error, jacobian = self.model.error(
+            readings.values, states.pose_of(state), state[:, STRAIN], state[:, TWIST], **own
+        )
+        wanted = (len(state), len(self.model.axes), DOF + sum(value.shape[1] for value in own.values()))
+        if jacobian.shape != wanted:
+            raise InputError(
+                f"error() of the sensor type '{self.model.sensor.type}' returned a Jacobian of shape "
+                f"{jacobian.shape}. It must be {wanted}: 18 columns, then one for each number of its "
+                "variables."
+            )
+        if self._mount:
+            jacobian = np.concatenate(
+                [jacobian[..., :DOF] @ self._mount.jacobian, jacobian[..., DOF:]], axis=-1
+            )
+        return error, jacobian
+
+    def linearize(self, run: Run, readings: Readings) -> Residuals | None:
+        """The factors of the samples that lie after the first slice and no later than the last."""
+        ends_s = run.times_s + SAME_TIME_S
+        readings = readings.between(ends_s[0], ends_s[-1])
+        if not len(readings.times_s):
+            return None
+        before = ends_s.searchsorted(readings.times_s) - 1
+        span_s = run.spans_s[before]
+        fraction = (readings.times_s - run.times_s[before]) / span_s
+
+        state, state_D_nodes = self.site.at_times(run.nodes, before, span_s, fraction)
+        if self._base is not None:
+            base, base_D_nodes = self._base.at_times(run.nodes, before, span_s, fraction)
+            state, state_D_base, state_D_own = states.relative(base, state)
+            state_D_nodes = np.concatenate(
+                [state_D_own @ state_D_nodes, state_D_base @ base_D_nodes], axis=-1
+            )
+        own = {}
+        if self._places:
+            further = run.further[before] + fraction[:, None] * (
+                run.further[before + 1] - run.further[before]
+            )
+            own = {name: further[:, place] for name, place in self._places.items()}
+        error, jacobian = self.at_states(state, readings, own)
+
+        parts = [jacobian[..., :DOF] @ state_D_nodes]
+        if own:
+            later = fraction[:, None, None] * jacobian[..., DOF:]
+            parts += [jacobian[..., DOF:] - later, later]
+        rows = np.concatenate([*parts, error[..., None]], axis=-1)
+        rows = self.whitened(rows, readings, jacobian, span_s, fraction)
+        return Residuals(self.name, readings, before, self.columns[0], error, rows)
+
+    def whitened(
+        self, rows: Array, readings: Readings, jacobian: Array, span_s: Array, fraction: Array
+    ) -> Array:
+        """Rows [M, axes, ...] in units of the noise, widened by the prior's between slices if asked."""
+        rows = readings.whiteners @ rows
+        if self._bridge is None:
+            return rows
+        spread = readings.whiteners @ jacobian[..., :DOF]
+        extra = spread @ self._bridge.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
+        return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)

@@ -1,0 +1,78 @@
+"""A first guess of the shape, good enough to start from however far the robot is bent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_gp_estimator.estimation.model import arcs
+from cr_gp_estimator.estimation.model.factors.base import Evidence
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.one_slice import OneSliceProblem, one_slice_problem
+from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.solver.gauss_newton import minimize
+from cr_gp_estimator.estimation.solver.triangular import SolveError
+from cr_gp_estimator.geometry.arrays import Array
+
+_ITERATIONS, _TOLERANCE = 20, 0.01
+_TURN_RAD = 2.0
+# On more nodes, trying many shapes would hold a live node up.
+_MOST_NODES = 9
+
+
+class _Attempt(NamedTuple):
+    cost: float
+    missed: bool
+    solved: Array
+
+
+class ShapeGuesser:
+    def __init__(self, graph: Graph) -> None:
+        coarse = graph.config.with_nodes(_MOST_NODES)
+        self._graph, self._coarse = graph, graph if coarse is graph.config else Graph(coarse)
+
+    def guess(self, time_s: float, evidence: Evidence) -> Array:
+        """A slice that meets one sample of each static sensor as well as any that was tried.
+
+        The shapes that the sensors suggest are all tried. While the best leaves a sample far off, so are
+        others.
+        """
+        graph, samples = self._coarse, evidence.readings
+        starts = [graph.layout.join(nodes, graph.layout.start) for nodes in _sensed_shapes(graph, samples)]
+        problem = one_slice_problem(graph, time_s, evidence, starts[0])
+        attempts = [_attempt(problem, start) for start in starts]
+        others = _other_bends(graph, samples)
+        while min(attempts, key=_cost).missed and (nodes := next(others, None)) is not None:
+            attempts.append(_attempt(problem, graph.layout.join(nodes, graph.layout.start)))
+        return self._graph.resampled(min(attempts, key=_cost).solved, graph)
+
+
+def _cost(attempt: _Attempt) -> float:
+    return attempt.cost
+
+
+def _attempt(problem: OneSliceProblem, start: Array) -> _Attempt:
+    try:
+        solved = minimize(problem, start[None], _ITERATIONS, _TOLERANCE)[0]
+    except (SolveError, np.linalg.LinAlgError):
+        return _Attempt(np.inf, True, start)
+    return _Attempt(problem.cost(solved), bool(problem.missed(solved[0])), solved[0])
+
+
+def _sensed_shapes(graph: Graph, samples: Mapping[str, Readings]) -> Iterator[Array]:
+    yield arcs.through_anchors(graph, samples)
+    if curvature := arcs.measured_curvature(graph, samples):
+        yield arcs.with_curvature(graph, samples, *curvature)
+
+
+def _other_bends(graph: Graph, samples: Mapping[str, Readings]) -> Iterator[Array]:
+    """Straight, then a C and an S to each of four sides."""
+    length_m, axis = graph.grid.length_m, graph.config.robot.axis
+    ends_m = np.array([0.0, length_m])
+    yield arcs.with_curvature(graph, samples, ends_m, np.zeros((2, 3)))
+    across = np.delete(np.eye(3), axis, axis=0)
+    for pattern in ((1.0, 1.0), (2.0, -2.0)):
+        for side in (*across, *-across):
+            yield arcs.with_curvature(graph, samples, ends_m, np.outer(pattern, side) * _TURN_RAD / length_m)

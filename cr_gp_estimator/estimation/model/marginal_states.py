@@ -1,0 +1,42 @@
+"""The mean and covariance of the state at any arclengths of one slice."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.inserted_slice import SliceBelief
+from cr_gp_estimator.estimation.solver.triangular import diagonal_blocks, mirrored
+from cr_gp_estimator.geometry import states
+from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.states import DOF
+
+# Relative to itself the base is exact, but a covariance must be positive definite. In robot lengths or
+# radians.
+_FLOOR = 1e-6
+
+
+def marginal_states(graph: Graph, belief: SliceBelief, arclengths_m: Array) -> tuple[Array, Array]:
+    """States [S, 28] and covariances [S, 18, 18] in the base frame.
+
+    The covariance is that of the two nodes around each place, carried through the interpolation, plus what
+    the prior leaves open between them.
+    """
+    grid, nodes = graph.grid, graph.layout.states(belief.mean)
+    segment, fraction = grid.locate(arclengths_m)
+    state, state_D_nodes = grid.between(nodes, segment, fraction)
+    pairs = mirrored(diagonal_blocks(np.ascontiguousarray(belief.upper), 2 * DOF, DOF, grid.count - 1))
+    covariance = state_D_nodes @ pairs[segment] @ transposed(state_D_nodes)
+    covariance += graph.strengths.in_segments(segment).bridge(grid.spans_m[segment], fraction)
+    if not graph.base_moves:
+        return state, covariance
+
+    with_base = belief.upper[:DOF].copy()
+    with_base[:, :DOF] = base_covariance = pairs[0, :DOF, :DOF]
+    base_and_own = transposed(state_D_nodes @ with_base.T[graph.layout.segments()[segment]])
+    state, state_D_base, state_D_own = states.relative(nodes[[0] * len(state)], state)
+    shared = state_D_base @ base_and_own @ transposed(state_D_own)
+    covariance = state_D_own @ covariance @ transposed(state_D_own) + shared + transposed(shared)
+    covariance += state_D_base @ base_covariance @ transposed(state_D_base)
+    floor = _FLOOR * np.repeat([grid.length_m, 1, 1, 1 / grid.length_m, grid.length_m, 1], 3)
+    return state, covariance + np.diag(floor**2)
