@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
+from cr_gp_estimator.recordings.csv.folder import read_folder, read_references
 from cr_gp_estimator.recordings.paths import is_bag, storage_files
 from cr_gp_estimator.recordings.recording import Recording
 from cr_gp_estimator.recordings.references import check_arclength, check_references
@@ -59,14 +61,18 @@ def find_streams(
     named = [*sources.values(), *(s.source.file for s in config.enabled_sensors.values() if s.source)]
     # A file that is named may have any suffix.
     has_named = path.is_dir() and not storage_files(path) and any((path / name).is_file() for name in named)
-    if not has_named and is_bag(path):
-        from cr_gp_estimator.recordings.bag.streams import read_bag
+    if has_named or not is_bag(path):
+        return read_folder(path, config, sources, references or {})
+    from cr_gp_estimator.recordings.bag.streams import read_bag
 
-        namespace = (remap or {}).get(NAMESPACE)
-        return read_bag(path, config, sources, references or {}, namespace)
-    from cr_gp_estimator.recordings.csv.folder import read_folder
-
-    return read_folder(path, config, sources, references or {})
+    # Motion capture is often exported apart from the bag.
+    folder = path if path.is_dir() else path.parent
+    files = {name: folder / m.source.file for name, m in config.references.items() if m.source}
+    files = {name: file for name, file in files.items() if file.is_file()}
+    in_bag = replace(config, references={n: m for n, m in config.references.items() if n not in files})
+    found = read_bag(path, in_bag, sources, references or {}, (remap or {}).get(NAMESPACE))
+    read_references(files, config, found)
+    return found
 
 
 def sensor_sources(config: Config, remap: Mapping[str, str]) -> dict[str, str]:

@@ -156,7 +156,8 @@ def _near(stream: Stream, busiest: Stream, warnings: list[str]) -> Stream:
         warnings.append(
             f"{stream.source}: skipped {np.count_nonzero(~near)} of {len(near)} sample(s) stamped far from "
             f"the rest, such as {stream.stamps_ns[~near][0] / 1e9:.3f} s against {early_ns / 1e9:.3f} s in "
-            f"{busiest.source}. Stamp every sensor on one clock and in one unit."
+            f"{busiest.source}. Stamp everything on one clock and in one unit, or give a table's source a "
+            "'time_shift_s'."
         )
     return stream.rows(near)
 

@@ -8,7 +8,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings import read_recording
-from support.arc_tables import TIMES_S, arc, assert_tip, robot, tip
+from support.arc_tables import TIMES_S, arc, assert_tip, robot, tip, write
 
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
 TF = {1: "tf/msg/tfMessage", 2: "tf2_msgs/msg/TFMessage"}
@@ -47,6 +47,14 @@ def test_transforms_are_read_from_topics_and_tf_in_either_ros(tmp_path, ros, nam
     write_bag(tmp_path / name, ros)
     assert_tip(recording := read_recording(tmp_path / given, CONFIG))
     np.testing.assert_allclose(recording.references["ring"].base_T_marker, arc(0.2), atol=1e-9)
+    assert recording.warnings == []
+
+
+def test_a_references_table_may_lie_beside_the_bag_on_a_clock_of_its_own(tmp_path):
+    write(tmp_path / "take.csv", "t,x,y,z", TIMES_S, tip()[:, :3])
+    ring = {"arclength_m": 0.4, "source": {"file": "../take.csv", "time_shift_s": 1_700_000_000}}
+    recording = read_recording(write_bag(tmp_path / "a", 2), robot(references={"ring": ring}))
+    np.testing.assert_allclose(recording.references["ring"].stamps_s, TIMES_S, atol=1e-9)
     assert recording.warnings == []
 
 

@@ -90,6 +90,9 @@ LAYOUTS = {
         (1, "Port 1", 8 * FRAMES, 1, "OK", angles("ZYX"), MM, 0.1),
         {"rate_hz": 320},
     ),
+    "ndi, through pandas": (f",Tools,{NDI_BLOCK}", (FRAMES, 1, FRAMES, TIMES_S, 1, "OK", WXYZ, MM, 0.1), {}),
+    "seconds and microseconds": (f"time_sec,time_usec,{POSE}", (SECONDS, NANOSECONDS // 1000, tip()), {}),
+    "one time in two units": (f"t_s,t_ns,{POSE}", (TIMES_S, 25_000_000 * FRAMES, tip()), {}),
     "motive, bodies and markers": (
         motive(
             "Quaternion",
@@ -278,6 +281,18 @@ def test_what_a_file_leaves_open_is_asked_for(tmp_path, layout, message):
     header, columns, _ = LAYOUTS[layout]
     write(tmp_path / "tip.csv", header, *columns)
     with pytest.raises(InputError, match=message):
+        read_tip(tmp_path)
+
+
+def test_an_empty_row_still_takes_its_time_where_rows_are_counted(tmp_path):
+    write(tmp_path / "tip.csv", POSE, np.where(FRAMES[:, None] == 7, "", tip().astype(str)))
+    assert_tip(read_tip(tmp_path, rate_hz=40), FRAMES != 7)
+
+
+def test_a_marker_of_the_sensors_name_is_not_passed_over_for_another_body(tmp_path):
+    header = motive("Quaternion", [*rigid_body("base"), ("Marker", "tip", "Position", "XYZ")])
+    write(tmp_path / "tip.csv", header, FRAMES, TIMES_S, QUAT, ELSEWHERE_MM, MM)
+    with pytest.raises(InputError, match="orientation of 'tip'"):
         read_tip(tmp_path)
 
 

@@ -25,7 +25,7 @@ class Inertial(SensorModel):
 
 
 class Cables(SensorModel):
-    message_types, value_size, axes = ("sensor_msgs/msg/JointState",), 2, ("left", "Right1")
+    message_types, value_size, axes = ("sensor_msgs/msg/JointState",), 2, ("left_cm", "Right1")
     columns = axes
     decode = error = None
 
@@ -167,8 +167,10 @@ def test_bodies_in_alternate_rows_are_kept_apart(tmp_path, column, names, source
         ("t,wx,wy,wz,a,b,c", {"source": {"body": "mid"}}, "names no body 'mid'"),
         ("t,wx,wy,wz,a [mm],b,c", {"source": {"columns": list("abc")}}, "is in 'mm'"),
         ("t,wx,wy,wz,a,b,c", {"source": {"columns": list("ab")}}, "has 2 values in a row"),
+        ("t,wx,wy,wz,a,b,c\ns,LSB,LSB,LSB,LSB,LSB,LSB", {}, "'LSB', an unknown unit"),
+        ("t,x,y,qx,qy,qz,qw", {"type": "pose", "axes": ["rx", "ry", "rz"]}, "not a quaternion"),
         ("t,ux,uy,a,b,c,d", {"type": "strain"}, "the sensor's 'axes'"),
-        ("t,left (g),right1,a,b,c,d", {"type": f"{__name__}:Cables"}, "a weight or an acceleration"),
+        ("t,left_cm,right1 (g),a,b,c,d", {"type": f"{__name__}:Cables"}, "a weight or an acceleration"),
     ],
 )
 def test_columns_that_do_not_fit_are_refused(tmp_path, header, sensor, message):
@@ -195,8 +197,8 @@ def test_a_users_type_is_read_by_what_it_declares(tmp_path):
     header = "t,wx,wy,wz,ax (g),ay (g),az (g)"
     values = read_one(tmp_path, header, TIMES_S, RATES, -RATES, type=f"{__name__}:Inertial")
     np.testing.assert_allclose(values, np.hstack([-9.80665 * RATES, RATES]))
-    values = read_one(tmp_path, "t,right1 [mm],spare,Left [mm]", TIMES_S, RATES, type=f"{__name__}:Cables")
-    np.testing.assert_allclose(values, RATES[:, [2, 0]] / 1e3)
+    values = read_one(tmp_path, "t,right1 [mm],spare,Left_cm", TIMES_S, RATES, type=f"{__name__}:Cables")
+    np.testing.assert_allclose(values, RATES[:, [2, 0]] / [1, 1e3])
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,18 @@ from decimal import Decimal
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings.csv.cells import is_date, parse_stamp_ns
+from cr_gp_estimator.recordings.csv.cells import is_date, parse_stamp_ns, plain_name
 from cr_gp_estimator.recordings.csv.header import Column, Row
 from cr_gp_estimator.recordings.csv.layouts.plain import NUMBERED
 from cr_gp_estimator.recordings.csv.names import time_owner, time_rank
 from cr_gp_estimator.recordings.csv.sheet import Request, Sheet, listed
 from cr_gp_estimator.recordings.csv.units import TIME, is_stated, parse_unit
 
-_SECONDS = re.compile(r"(.*?)sec(?:ond)?s?")
-_FRACTIONS_NS = {"nanosec": 1, "nsec": 1, "nsecs": 1, "nanoseconds": 1, "usec": 1000, "usecs": 1000}
+_SECONDS = re.compile(r"(|.+_)(?:s|secs?|seconds)")
+_FRACTIONS_NS = {
+    **dict.fromkeys(("ns", "nsec", "nsecs", "nanosec", "nanosecs", "nanoseconds"), 1),
+    **dict.fromkeys(("us", "usec", "usecs", "microseconds"), 1000),
+}
 _FRAMES = ("frame", "frame_number", "frame_no")
 _NAMED_UNITS = ("millis", "micros", "ms", "milliseconds", "microseconds")
 _SAME_NS = 1000
@@ -28,7 +31,8 @@ _SAME_NS = 1000
 class Clock:
     column: Column | None  # None where the rows are counted
     unit_ns: Decimal | None = None  # None for seconds, or a date in whichever unit its size suggests
-    fraction: Column | None = None  # nanoseconds in a column of their own
+    fraction: Column | None = None  # what is left of a second, in a column of their own
+    fraction_ns: int = 1
     first_frame: int = 0
 
     @property
@@ -41,7 +45,7 @@ class Clock:
             return round(count * (self.unit_ns or 0))
         stamp_ns = parse_stamp_ns(row[self.column.index], mark, self.unit_ns)
         if self.fraction:
-            stamp_ns += int(row[self.fraction.index]) * _FRACTIONS_NS[self.fraction.name.split("_")[-1]]
+            stamp_ns += int(row[self.fraction.index]) * self.fraction_ns
         return stamp_ns - round(self.first_frame * (self.unit_ns or 0))
 
     def describe(self) -> str:
@@ -57,19 +61,23 @@ def choose_clock(sheet: Sheet, request: Request, body: str, warnings: list[str])
     source, header = request.source, sheet.header
     columns = [column for column in header.columns if column.body in ("", body)]
     chosen = sheet.column(source.time_column, columns) if source.time_column else None
-    named = [column for column in columns if time_rank(column.name) is not None]
+    pairs = _pairs(sheet, columns)
+    fractions = [pair.fraction for pair in pairs.values()]
+    named = [c for c in columns if c in pairs or (time_rank(c.name) is not None and c not in fractions)]
     if rate_hz := source.rate_hz or (None if chosen or named else header.rate_hz):
         chosen = chosen or next((column for column in columns if column.name in _FRAMES), None)
         return Clock(chosen, 10**9 / Decimal(str(rate_hz)), first_frame=header.first_frame)
     if chosen:
-        return _clock(sheet, request, chosen, columns)
+        return pairs.get(chosen) or _clock(sheet, request, chosen)
     if not named:
         raise InputError(_no_time(sheet, request, columns))
     own = [column for column in named if body and time_owner(column) == body]
     # Another body's stamp is not this one's, but `host_time` is no body's.
     named = own or [c for c in named if not (body and time_owner(c) and time_rank(c.name) == 0)] or named
     named = [column for column in named if _has_time_unit(column)] or named
-    return _best(sheet, request, [_clock(sheet, request, column, columns) for column in named], warnings)
+    return _best(
+        sheet, request, [pairs.get(column) or _clock(sheet, request, column) for column in named], warnings
+    )
 
 
 def _has_time_unit(column: Column) -> bool:
@@ -77,11 +85,26 @@ def _has_time_unit(column: Column) -> bool:
     return not is_stated(column.unit) or (unit is not None and unit.dimension == TIME)
 
 
-def _clock(sheet: Sheet, request: Request, column: Column, columns: Sequence[Column]) -> Clock:
-    if seconds := _SECONDS.fullmatch(column.name):
-        for other in columns:
-            if other.name.startswith(seconds[1]) and other.name.removeprefix(seconds[1]) in _FRACTIONS_NS:
-                return Clock(column, Decimal(10**9), other)
+def _pairs(sheet: Sheet, columns: Sequence[Column]) -> dict[Column, Clock]:
+    """Whole seconds with the rest in another column, such as `stamp.sec` and `stamp.nanosec`."""
+    pairs, labels = {}, {plain_name(column.label): column for column in columns}
+    for label, column in labels.items():
+        if not (seconds := _SECONDS.fullmatch(label)) or label == "s":
+            continue
+        for word, fraction_ns in _FRACTIONS_NS.items():
+            if other := labels.get(seconds[1] + word):
+                rows = [row for row in sheet.first_rows if len(row) > max(column.index, other.index)]
+                whole = [
+                    row[column.index].isdecimal()
+                    and len(row[other.index]) <= len(str(10**9 // fraction_ns)) - 1
+                    for row in rows
+                ]
+                if 2 * sum(whole) >= len(whole):  # Otherwise each is the whole time, in its own unit.
+                    pairs[column] = Clock(column, Decimal(10**9), other, fraction_ns)
+    return pairs
+
+
+def _clock(sheet: Sheet, request: Request, column: Column) -> Clock:
     if any(is_date("".join(row[column.index : column.index + 1])) for row in sheet.first_rows):
         return Clock(column)
     stated = request.stated_unit(TIME)
@@ -110,14 +133,15 @@ def _best(sheet: Sheet, request: Request, clocks: list[Clock], warnings: list[st
         f"{sheet.path}: '{clock.columns[0].label}' does not advance, so '{best.columns[0].label}' is the "
         "time."
         for clock in clocks
-        if _rank(clock) < _rank(best)
+        if _rank(clock) < _rank(best) and len(stamps_ns[clock])
     ]
     return best
 
 
 def _rank(clock: Clock) -> int:
-    """Only a message's own stamp comes as seconds and nanoseconds."""
-    return 0 if clock.fraction else time_rank(clock.columns[0].name) or 0
+    """Best first. Seconds with nanoseconds beside them are most likely a message's own stamp too."""
+    rank = time_rank(clock.columns[0].name)
+    return 0 if rank == 0 else 1 if clock.fraction else 2 + (rank or 0)
 
 
 def _first_stamps_ns(sheet: Sheet, clock: Clock) -> np.ndarray:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.recordings.csv import rotations
+from cr_gp_estimator.recordings.csv.cells import name_and_unit
 from cr_gp_estimator.recordings.csv.header import Column
 from cr_gp_estimator.recordings.csv.names import bodies_called, time_rank
 from cr_gp_estimator.recordings.csv.offers import Part, misfits, offers
@@ -50,6 +51,11 @@ def choose_columns(sheet: Sheet, request: Request, model: SensorModel) -> Choice
         given = unnamed or [column for column in columns if _is_a_value(column, request)]
     else:
         given = [sheet.column(name, columns) for name in model.columns]
+        # The end of a declared name, as in `bend_deg`, is the unit that the type itself works in.
+        given = [
+            replace(c, unit="") if name_and_unit(name)[1] == c.unit else c
+            for c, name in zip(given, model.columns, strict=True)
+        ]
     return Choice(body, _in_order(sheet, request, model, given))
 
 
@@ -101,6 +107,9 @@ def _by_quantity(sheet: Sheet, request: Request, model: SensorModel) -> Choice:
         lacking = next((q for q, axes in needed.items() if axes and not offered[q]), model.observes[-1])
         raise InputError(_lacking(sheet, request, model, lacking))
     # With one unnamed body, a source's `body` is left to pick among the rows.
+    every = [body for by_body in required for body in by_body]
+    # A body of the sensor's name that lacks something must not be passed over for another.
+    bodies += [] if bodies_called(request.name, bodies) else bodies_called(request.name, set(every))
     body = "" if bodies == [""] else choose_body(sheet, request, bodies)
     parts: list[Part] = []
     for quantity, by_body in offered.items():

@@ -79,12 +79,17 @@ def read_folder(
             markers.pop(name, None)
             marker = replace(marker_of(config, name), arclength_m=arclength_m)
             found.references[name] = _read_reference(file, name, marker, found.warnings)
-    for name, file in markers.items():
+    read_references(markers, config, found)
+    return found
+
+
+def read_references(files: Mapping[str, Path], config: Config, found: Streams) -> None:
+    """Add each reference that can be read from its file."""
+    for name, file in files.items():
         try:
             found.references[name] = _read_reference(file, name, marker_of(config, name), found.warnings)
         except InputError as error:  # An estimate does not need it.
             found.warnings.append(f"The reference '{name}' was skipped. {error}")
-    return found
 
 
 def write_folder(path: str | Path, recording: Recording, config: Config, force: bool = False) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cr_gp_estimator.recordings.csv import names
 from cr_gp_estimator.recordings.csv.header import Column
-from cr_gp_estimator.recordings.csv.units import NUMBER, Dimension, contradicts, parse_unit
+from cr_gp_estimator.recordings.csv.units import Dimension, contradicts, parse_unit
 from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION, QUANTITIES
 
 _Axes = dict[str, list[Column]]
@@ -61,7 +61,9 @@ def offers(columns: Sequence[Column], quantity: str, axes: str = "xyz") -> dict[
 
 def misfits(columns: Sequence[Column], quantity: str) -> list[Column]:
     """Columns with the right name and the unit of something else."""
-    dimension = dimension_of(quantity) or NUMBER
+    dimension = dimension_of(quantity)
+    if dimension is None or quantity == ORIENTATION:
+        return []
     spelt = [
         c for axes in names.spellings(columns, quantity).values() for same in axes.values() for c in same
     ]

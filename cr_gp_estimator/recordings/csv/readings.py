@@ -38,7 +38,8 @@ def read_stream(
     _check_units(sheet, request, choice)
     columns = [column for column in sheet.header.columns if column.body in ("", choice.body)]
     given = [column for part in choice.parts for column in part.given]
-    others = [column for column in columns if column not in (*given, *clock.columns)]
+    taken = {column.index for column in (*given, *clock.columns)}
+    others = [column for column in columns if column.index not in taken]
     conditions = [(sheet.column(name.strip(), columns), value) for name, _, value in _conditions(request)]
     # In a log of several sensors, a status that names none of them is the tracker's.
     is_shared = model.locates or not offers(others, POSITION)

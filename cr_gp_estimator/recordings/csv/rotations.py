@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array, transposed
 from cr_gp_estimator.recordings.csv import names
+from cr_gp_estimator.recordings.csv.header import Column
 from cr_gp_estimator.recordings.csv.offers import Part
 from cr_gp_estimator.recordings.csv.sheet import Request, Sheet, listed
 from cr_gp_estimator.recordings.csv.table import Table
@@ -73,6 +74,7 @@ def quaternions(table: Table, request: Request, part: Part, rotation: str) -> Ar
     unit = request.stated_unit(NUMBER) if is_angles else "1"
     values = np.column_stack([table.numbers(column, unit) for column in columns])
     if size_of(rotation) == 4:
+        _check_lengths(table, columns, values)
         return np.roll(values, -1, axis=1) if rotation == "wxyz" else values
     known = np.asarray((np.abs(values) < 1e6).all(axis=1))  # NDI writes -3.697314E28 for a lost tool.
     result = np.full((len(values), 4), np.nan)
@@ -95,3 +97,13 @@ def quaternions(table: Table, request: Request, part: Part, rotation: str) -> Ar
     if proper.any():
         result[proper] = Rotation.from_matrix(matrices[proper]).as_quat()
     return result
+
+
+def _check_lengths(table: Table, columns: Sequence[Column], values: Array) -> None:
+    """A quaternion may be scaled, as a logger's integers are, but its length does not wander."""
+    lengths = np.linalg.norm(values[(np.abs(values) < 1e6).all(axis=1) & values.any(axis=1)], axis=1)
+    if len(lengths) > 9 and np.median(np.abs(lengths / np.median(lengths) - 1)) > 0.05:
+        raise InputError(
+            f"{table.sheet.path}: the columns {listed(columns)} are not a quaternion, as its length runs "
+            f"from {lengths.min():.3g} to {lengths.max():.3g}. Check that the header matches the rows."
+        )

@@ -26,9 +26,10 @@ _STATUS = re.compile(
     r"(?:(?P<seen>valid|tracked|tracking|visible|ok|found|detected)|(?P<lost>missing|lost|occluded|invalid)"
     r"|status|state|(?P<residual>residual))"
 )
-_GOOD = re.compile(r"ok|okay|good|valid|tracked|tracking|visible|enabled|running_ok")
+_GOOD = re.compile(r"ok|okay|good|valid|tracked|tracking|visible|running_ok|no_errors?")
 _BAD = re.compile(
-    r"missing|lost|invalid|disabled|occluded|untracked|hidden|out_?of_|too_few|not_|no_|bad|fail|error|oov"
+    r"(?:^|_)(?:missing|lost|invalid|disabled|occluded|untracked|hidden|out_?of_?(?:view|volume|range)|oov"
+    r"|too_few|bad|fail|error|not?_?(?:track|visible|found|seen|valid|detected|ok|data|signal))"
 )
 _MOST_BODIES = 64
 

@@ -45,13 +45,14 @@ class Sheet:
     page: Page
     header: Header
 
-    def rows(self) -> Iterator[tuple[int, Row]]:
-        """Each row and its line, but for blank ones, comments and the header again."""
+    def rows(self, empty: bool = False) -> Iterator[tuple[int, Row]]:
+        """Each row and its line, but for comments and the header again. `empty` keeps blank rows too."""
         page, aligned, lines = self.page, self.header.aligned, range(len(self.page.lines))[self.header.rows]
         above = {page.lines[index].strip("\ufeff") for index in range(min(lines.start, HEAD_LINES))}
         for index in lines:
             row = page.row(index)
-            if any(row) and not _is_comment(row) and page.lines[index].strip("\ufeff") not in above:
+            is_row = any(row) or (empty and len(row) > 1)
+            if is_row and not _is_comment(row) and page.lines[index].strip("\ufeff") not in above:
                 yield index + 1, aligned(row) if aligned else row
 
     @cached_property

@@ -68,7 +68,7 @@ def table_of(sheet: Sheet, clock: Clock, numeric: Sequence[Column], textual: Seq
     lines, stamps_ns, cells, skipped = array("q"), array("q"), array("d"), []
     texts: dict[Column, list[str]] = {column: [] for column in textual}
     unreadable: dict[Column, str] = {}
-    for count, (line, row) in enumerate(sheet.rows()):
+    for count, (line, row) in enumerate(sheet.rows(empty=clock.column is None)):
         stamp_ns = _stamp_ns(sheet, clock, count, line, row) if len(row) >= (width or 0) else None
         if stamp_ns is None:
             skipped.append(line)

@@ -9,18 +9,20 @@ Frame,Time (Seconds),X,Y,Z,W,X,Y,Z
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from cr_gp_estimator.configuration.sources import ROTATIONS
 from cr_gp_estimator.recordings.csv.header import Column, Header, Page, labelled
 
 
 def header(page: Page) -> Header | None:
     head = [[cell.casefold() for cell in row] for row in page.head[:30]]
-    top = next((i for i, row in enumerate(head) if row[:1] == ["format version"]), None)
-    last = next((i for i, row in enumerate(head) if row[:1] == ["frame"]), None)
-    if top is None or last is None:
+    last = next((i for i, row in enumerate(head) if i and row[:1] == ["frame"]), None)
+    if last is None or not {"position", "rotation"} & {*head[last - 1]}:
         return None
+    top = next((i for i, row in enumerate(head[:last]) if {"format version", "length units"} & {*row}), -1)
     # A note may hold a comma, so a value is found beside its key and not by counting.
-    settings = dict(zip(head[top], head[top][1:], strict=False))
+    settings = dict(pairwise(head[top])) if top >= 0 else {}
     above = [index for index in range(top + 1, last) if any(head[index][2:])]
     if len(above) < 3:
         return None

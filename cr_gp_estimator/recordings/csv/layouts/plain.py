@@ -50,16 +50,16 @@ def numbered_header(pages: Sequence[Page]) -> tuple[Page, Header] | None:
 def _labels(page: Page, index: int) -> Row:
     if page.delimiter != " ":
         return trimmed(page.head[index])
-    line = re.sub(r"^[#%]\s*(\S+: )?", "", page.lines[index].strip())  # a comment, which may name its writer
+    line = re.sub(r"^[#%]\s*(.*: )?", "", page.lines[index].strip())  # a comment, which may name its writer
     return re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*", line[:20_000])
 
 
 def _header(page: Page, index: int) -> Header:
     columns, first = labelled(_labels(page, index)), index + 1
-    while first < len(page.head) and not any(page.head[first]):
+    while first < len(page.head) and not any(map(is_stated, page.head[first])):
         first += 1
-    if first < len(page.head) and _is_units(units := page.head[first]):
-        units += [""] * len(columns)
+    if first < len(page.head) and _is_units(units := page.head[first], columns):
+        units = units + [""] * len(columns)
         columns = [replace(c, unit=c.unit or units[c.index].strip("#()[] ")) for c in columns]
         first += 1
     rows = [row for row in page.head[first:] if is_numbers(row)]
@@ -76,10 +76,12 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(sorted(widths, reverse=True), key=widths.count, default=0)
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: Row, columns: Sequence[Column]) -> bool:
     cells = [cell.strip("# ") for cell in row if is_stated(cell) and cell != "1"]
     known = sum(parse_unit(cell) is not None for cell in cells)
-    return known > 0 and 2 * known >= len(cells) and not any(map(is_number, cells))
+    timed = [parse_unit(cell) for c, cell in zip(columns, row, strict=False) if time_rank(c.name) is not None]
+    is_mostly_known = known > 0 and 2 * known >= len(cells)
+    return (is_mostly_known or any(timed)) and not any(map(is_number, cells))
 
 
 def _grouped(columns: list[Column], rows: Sequence[Row]) -> list[Column]:

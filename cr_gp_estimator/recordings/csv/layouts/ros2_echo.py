@@ -17,10 +17,14 @@ _COMMON_TYPES = (
 
 
 def header(page: Page) -> Header | None:
-    first = next((index for index, row in enumerate(page.head) if _starts_with_a_stamp(row)), None)
-    if first is None:
+    stamped = [index for index, row in enumerate(page.head) if _starts_with_a_stamp(row)]
+    if not stamped:
         return None
-    row = trimmed(page.head[first])
+    first, row = (
+        stamped[0],
+        max((page.head[index] for index in stamped), key=lambda row: sum(map(_is_float, row))),
+    )
+    row = trimmed(row)
     if any(len(trimmed(above)) >= len(row) for above in page.head[:first]):  # a header, or other numbers
         return None
     from rosbags.typesys import Stores, get_typestore
