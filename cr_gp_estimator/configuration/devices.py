@@ -13,11 +13,13 @@ if TYPE_CHECKING:
 
 MAX_TOOLS = 8
 
+_TOOL, _CHIP, _SERIAL = "an Aurora tool", "an IMU on I2C", "an IMU on a serial port"
+_IMU_KEYS = ("range_dps", "range_g", "bias_s")
 _KEYS = {
-    "pose": ("port", "channel", "unit", "serial_number", "rom"),
-    "gyro": ("bus", "address", "rate_hz", "range_dps", "bias_s"),
+    _TOOL: ("port", "channel", "unit", "serial_number", "rom"),
+    _CHIP: ("bus", "address", "rate_hz", *_IMU_KEYS),
+    _SERIAL: ("serial_port", "baud", "index", *_IMU_KEYS),
 }
-_MESSAGES = {"pose": "PoseStamped", "gyro": "Imu"}
 _PATH = {"pattern": r"/[^\0]*|", "pattern_hint": "a full path, starting with /"}
 _FILE = {"pattern": r"[/~][^\0]*|", "pattern_hint": "a full path, starting with / or ~"}
 
@@ -26,7 +28,7 @@ _FILE = {"pattern": r"[/~][^\0]*|", "pattern_hint": "a full path, starting with 
 class TrackerDevice:
     port: str = setting("Serial port of the Aurora, such as /dev/ttyUSB0.", **_PATH)
     baud: int = setting(
-        "Line speed; the next lower one is tried if it fails.",
+        "Line speed, from 9600 to 921600; the next lower one is tried if it fails.",
         921600,
         choices=(9600, 14400, 19200, 38400, 57600, 115200, 230400, 921600),
     )
@@ -42,7 +44,7 @@ class TrackerDevice:
 
 @dataclass(frozen=True)
 class SensorDevice:
-    """An Aurora tool for a `pose` sensor, or an ISM330DHCX for a `gyro`."""
+    """An Aurora tool, an ISM330DHCX on I2C, or an IMU behind a microcontroller. Its keys say which."""
 
     port: int = setting("Tool: its port, as `cr-gp check` lists it.", -1, at_least=-1, at_most=99)
     channel: int = setting("Tool: which sensor of a dual 5-DoF tool.", 0, choices=(0, 1))
@@ -54,21 +56,40 @@ class SensorDevice:
         pattern_hint="eight hexadecimal digits in quotes, as `cr-gp check` lists them",
     )
     rom: str = setting("Tool: a definition file to upload, for a sensor with no memory chip.", "", **_FILE)
-    bus: str = setting("Gyro: its I2C bus, such as /dev/i2c-1.", "", **_PATH)
-    address: int = setting("Gyro: 0x6A (106) with SDO low, 0x6B (107) with SDO high.", 0x6A)
+    bus: str = setting("ISM330DHCX: its I2C bus, such as /dev/i2c-1.", "", **_PATH)
+    address: int = setting("ISM330DHCX: 0x6A (106) with SDO low, 0x6B (107) with SDO high.", 0x6A)
     rate_hz: float = setting(
-        "Gyro: samples a second.", 104.0, choices=(12.5, 26, 52, 104, 208, 416, 833, 1666, 3332, 6667)
+        "ISM330DHCX: samples a second; 12.5, 26, 52, 104, 208, 416, 833, 1666, 3332 or 6667.",
+        104.0,
+        choices=(12.5, 26, 52, 104, 208, 416, 833, 1666, 3332, 6667),
     )
-    range_dps: int = setting("Gyro: full scale (deg/s).", 1000, choices=(125, 250, 500, 1000, 2000, 4000))
+    range_dps: int = setting(
+        "Any IMU: the gyro's full scale; 125, 250, 500, 1000, 2000 or 4000 deg/s.",
+        1000,
+        choices=(125, 250, 500, 1000, 2000, 4000),
+    )
     bias_s: float = setting(
-        "Gyro: how long the bias is measured at start; 0 skips that.", 1.0, at_least=0.0, at_most=10.0
+        "Any IMU: how long the gyro's bias is measured at start; 0 skips that.",
+        1.0,
+        at_least=0.0,
+        at_most=10.0,
     )
+    range_g: int = setting(
+        "Any IMU: the accelerometer's full scale; 2, 4, 8 or 16 g.", 8, choices=(2, 4, 8, 16)
+    )
+    serial_port: str = setting("Microcontroller: its serial port, such as /dev/ttyACM0.", "", **_PATH)
+    baud: int = setting("Microcontroller: its line speed.", 115200, at_least=1200, at_most=12_000_000)
+    index: int = setting("Microcontroller: the first field of this IMU's lines.", 0, at_least=0, at_most=99)
+
+    @property
+    def is_tool(self) -> bool:
+        return self.port >= 0 or bool(self.serial_number)
 
 
 def driven_tools(config: Config, tracker: str) -> dict[str, SensorDevice]:
     """The enabled sensors that are tools of this tracker."""
     sensors = config.enabled_sensors.items()
-    return {n: s.device for n, s in sensors if s.device and s.type == "pose" and s.tracker == tracker}
+    return {n: s.device for n, s in sensors if s.device and s.device.is_tool and s.tracker == tracker}
 
 
 def driven_trackers(config: Config) -> dict[str, TrackerDevice]:
@@ -78,11 +99,12 @@ def driven_trackers(config: Config) -> dict[str, TrackerDevice]:
 
 def driven_gyros(config: Config) -> dict[str, SensorDevice]:
     """The enabled sensors that the gyro node reads."""
-    return {n: s.device for n, s in config.enabled_sensors.items() if s.device and s.type == "gyro"}
+    return {n: s.device for n, s in config.enabled_sensors.items() if s.device and not s.device.is_tool}
 
 
 def check_devices(config: Config) -> None:
-    """The checks of `device` blocks that involve more than one setting."""
+    """The checks of `device` blocks that involve more than one setting. `sensors` checks the types."""
+    bauds: dict[str, int] = {}
     owners: dict[tuple[object, ...], str] = {}
 
     def claim(key: str, *hardware: object) -> None:
@@ -93,10 +115,20 @@ def check_devices(config: Config) -> None:
         if sensor.device is None:
             continue
         key, device = f"sensors.{name}.device", sensor.device
-        _check_kind(key, device, sensor.type, sensor.message_type)
-        if sensor.type == "gyro":
-            _check_gyro(key, device)
+        kind = _kind(key, device)
+        if kind == _CHIP:
+            _check_address(key, device)
             claim(key, device.bus, device.address)
+            continue
+        if kind == _SERIAL:
+            if device.serial_port not in bauds:
+                claim(key, device.serial_port)  # Against a tracker.
+            if bauds.setdefault(device.serial_port, device.baud) != device.baud:
+                raise InputError(
+                    f"'{key}.baud' is {device.baud}, but another sensor reads {device.serial_port} at "
+                    f"{bauds[device.serial_port]}. Give both the same."
+                )
+            claim(key, device.serial_port, device.index)
             continue
         if not sensor.tracker or config.trackers[sensor.tracker].device is None:
             raise InputError(
@@ -113,23 +145,23 @@ def check_devices(config: Config) -> None:
         claim(key, tracker.port)
 
 
-def _check_kind(key: str, device: SensorDevice, kind: str, message_type: str) -> None:
-    if kind not in _KEYS:
+def _kind(key: str, device: SensorDevice) -> str:
+    """What the block describes, going by the key that says where the hardware is."""
+    given = [field.name for field in fields(device) if getattr(device, field.name) != field.default]
+    located = {_TOOL: device.is_tool, _CHIP: device.bus, _SERIAL: device.serial_port}
+    kind = next((kind for kind, where in located.items() if where), None)
+    if kind is None:
         raise InputError(
-            f"'{key}' is on a '{kind}' sensor, but only 'pose' and 'gyro' have drivers. Remove it."
+            f"'{key}' does not say where the hardware is. An Aurora tool needs either 'port' or "
+            "'serial_number', an ISM330DHCX needs its I2C 'bus', and a microcontroller its 'serial_port'."
         )
-    for field in fields(device):
-        if field.name not in _KEYS[kind] and getattr(device, field.name) != field.default:
-            raise InputError(
-                f"'{key}.{field.name}' is not for a {kind} sensor. Use {', '.join(_KEYS[kind])}."
-            )
-    if message_type.rpartition("/")[2] not in ("", _MESSAGES[kind]):
-        raise InputError(f"the driver of '{key}' publishes {_MESSAGES[kind]}. Remove 'message_type'.")
+    for name in given:
+        if name not in _KEYS[kind]:
+            raise InputError(f"'{key}.{name}' is not for {kind}, which takes {', '.join(_KEYS[kind])}.")
+    return kind
 
 
-def _check_gyro(key: str, device: SensorDevice) -> None:
-    if not device.bus:
-        raise InputError(f"'{key}.bus' is missing. Add the I2C bus, such as /dev/i2c-1.")
+def _check_address(key: str, device: SensorDevice) -> None:
     if device.address not in (0x6A, 0x6B):
         raise InputError(
             f"'{key}.address' is {device.address}, but must be 0x6A (SDO low) or 0x6B (SDO high)."
@@ -137,8 +169,8 @@ def _check_gyro(key: str, device: SensorDevice) -> None:
 
 
 def _check_tool(key: str, device: SensorDevice) -> None:
-    if (device.port >= 0) == bool(device.serial_number):
-        raise InputError(f"'{key}' needs either 'port' or 'serial_number'. `cr-gp check` lists both.")
+    if device.port >= 0 and device.serial_number:
+        raise InputError(f"'{key}' needs either 'port' or 'serial_number', not both. Remove one.")
     if device.rom and device.serial_number:
         raise InputError(
             f"'{key}' has a 'rom', which is uploaded before a serial number is known. Use 'port'."

@@ -7,11 +7,13 @@ taken as the middle of the widest straight corridor between their two ends, whic
 
 import math
 from collections import deque
+from itertools import pairwise
 
 COUNTER_MODULUS = 2**32
 WINDOW_S = 20.0  # An RC oscillator drifts with temperature, so old brackets are forgotten.
 FIRST_GUESS_S = 0.4  # So short a span says little about the rate, which is held near the nominal one.
 FIRST_RATE_TOLERANCE = 0.08
+ARRIVAL_RATE_TOLERANCE = 0.2
 SETTLED_S = 2.0
 MAX_MISS_S = 0.003  # By how much a bracket may miss the line and still be believed.
 JUMP_S = 0.25
@@ -51,6 +53,12 @@ class _Corridor:
             over, under = _slope(ceiling[i], ceiling[i + 1]), _slope(floor[j - 1], floor[j])
             i, j, slope = (i + 1, j, over) if over < under else (i, j - 1, under)
         return slope
+
+    def ceiling_slope(self) -> float:
+        """Of the line under the ceiling that is closest to it on average: the edge above the middle."""
+        ceiling = self._ceiling
+        middle = (ceiling[0][0] + ceiling[-1][0]) / 2
+        return next((_slope(a, b) for a, b in pairwise(ceiling) if b[0] >= middle), 1.0)
 
     def walls(self, slope: float) -> tuple[float, float]:
         """The intercepts of the lines that touch the floor and the ceiling."""
@@ -102,19 +110,35 @@ class DeviceClock:
         self._count = count
         for corridor in (self._older, self._newer):
             corridor.add(self._ticks * self._tick_s, earliest_s, latest_s)
+        self._fit()
+        self._latest_s, self._width_s = latest_s, latest_s - earliest_s
+        if self._newer.span > WINDOW_S / 2:
+            self._older, self._newer = self._newer, _Corridor()
+        return True
+
+    def _fit(self) -> None:
         tolerance = FIRST_RATE_TOLERANCE if self._older.span < FIRST_GUESS_S else 0.9
         self._slope = min(max(self._older.widest_slope(), 1.0 - tolerance), 1.0 + tolerance)
         floor_s, ceiling_s = self._older.walls(self._slope)
         self._intercept = (floor_s + ceiling_s) / 2
         # The walls cross if the device's own latency varies, and misses of that size are then normal.
         self._limit_s = MAX_MISS_S + max(floor_s - self._intercept, 0.0)
-        self._latest_s, self._width_s = latest_s, latest_s - earliest_s
-        if self._newer.span > WINDOW_S / 2:
-            self._older, self._newer = self._newer, _Corridor()
-        return True
 
     def _doubt_s(self, now_s: float) -> float:
         """How wrong a young line may be: anywhere in the last bracket, and drifting since."""
         if self._older.span > SETTLED_S:
             return 0.0
         return self._width_s + 2 * FIRST_RATE_TOLERANCE * (now_s - self._latest_s)
+
+
+class ArrivalClock(DeviceClock):
+    """For a device that sends unasked. Its brackets have no floor, so the line hugs the quickest arrivals."""
+
+    def observe_arrival(self, count: int, arrival_s: float) -> bool:
+        return self.observe(count, arrival_s - JUMP_S, arrival_s)
+
+    def _fit(self) -> None:
+        slope = self._older.ceiling_slope()
+        self._slope = min(max(slope, 1.0 - ARRIVAL_RATE_TOLERANCE), 1.0 + ARRIVAL_RATE_TOLERANCE)
+        self._intercept = self._older.walls(self._slope)[1]
+        self._limit_s = MAX_MISS_S

@@ -7,6 +7,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.sensors.base import SensorModel
+from cr_gp_estimator.sensors.device_checks import check_device
 from cr_gp_estimator.sensors.quantities import QUANTITIES
 
 _OPTIONAL = ("clip", "bias", "bias_std")
@@ -33,6 +34,7 @@ def check_sensor(config: Config, name: str, model: SensorModel) -> None:
     if sensor.message_type and sensor.message_type not in model.message_types:
         hint = f"Choose from: {', '.join(model.message_types)}."
         raise InputError(f"'{key}.message_type' cannot be '{sensor.message_type}'. {hint}")
+    check_device(name, model)
     if model.reads_tf and not (sensor.child_frame_id and config.expected_frame(name)):
         raise InputError(f"'{key}' reads TF, so give it a 'frame_id' and a 'child_frame_id'.")
     for tracker, block in config.trackers.items():

@@ -362,6 +362,14 @@ def test_poses_wait_with_a_warning_while_a_counter_that_changed_its_step_is_meas
     assert len(rig.of("tip", 4, 5)) == pytest.approx(40, abs=1)
 
 
+def test_a_latency_that_varies_is_not_taken_for_another_step():
+    rig, rng = AuroraRig(), np.random.default_rng(0)
+    for time_s in np.arange(0, 12, 0.05):
+        rig.set_at(time_s, rig.aurora.faults, latency_s=rng.uniform(0, 0.012))
+    rig.run(12)
+    assert measured_steps_s(rig.of("tip", 3)).max() < 0.06
+
+
 @pytest.mark.parametrize("firmware", [12, 15])
 def test_ports_count_from_zero_on_older_units_too(firmware, tmp_path):
     (tmp_path / "coil.rom").write_bytes(b"coil")

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from cr_gp_estimator.configuration.devices import SensorDevice
 from cr_gp_estimator.devices.emulators.faults import Faults
+from cr_gp_estimator.devices.emulators.gyro import filter_lag_s
+from cr_gp_estimator.devices.gyro.channel import Needs
 from cr_gp_estimator.devices.gyro.fifo import FifoDecoder
 from cr_gp_estimator.health import Level
 from support.devices import GyroRig, constant, numbered_gyro
@@ -24,13 +26,13 @@ def biased(motion=lambda times_s: 0 * times_s):
 @pytest.mark.parametrize("rate_hz", [12.5, 26, 52, 104, 208, 416, 833, 1666, 3332, 6667])
 def test_every_rate_loses_no_sample(rate_hz):
     rig = numbered_gyro(rate_hz=rate_hz, bus_hz=1e6)
-    health = rig.run(1.5)
+    health = rig.run(1.6)
     assert set(np.diff(rig.numbers())) == {1}
     assert 1 / np.diff([r.time_s for r in rig.readings]).mean() == pytest.approx(rate_hz, rel=0.045)
     assert np.abs(rig.stamp_errors_s()).max() < 1e-3
     assert max(rig.read_sizes) <= 21
     assert health["gyro"].level == Level.OK
-    assert rig.chip.registers[0x11] == 0  # Powered down on the way out.
+    assert rig.chip.registers[0x10] == rig.chip.registers[0x11] == 0  # Powered down on the way out.
 
 
 @pytest.mark.parametrize("range_dps", [125, 250, 500, 1000, 2000, 4000])
@@ -41,6 +43,63 @@ def test_every_range_scales_and_flags_clipping(range_dps):
     assert rates(rig.readings)[:, ::2] / true[::2] == pytest.approx(1, abs=1e-3)
     assert {reading.clipped for reading in rig.readings} == {(False, True, False)}
     assert "Raise range_dps" in health["gyro"].message
+
+
+@pytest.mark.parametrize("range_g", [2, 4, 8, 16])
+def test_every_accelerometer_range_scales_and_flags_clipping(range_g):
+    true = 9.80665 * range_g * np.array([-0.9, 0.1, 1.1])
+    rig = GyroRig(constant(*true, 1, 2, 3), needs=Needs(force=True), range_g=range_g)
+    health = rig.run(0.5)
+    assert np.array([r.force_m_s2[:2] for r in rig.readings]) / true[:2] == pytest.approx(1, abs=1e-3)
+    assert {r.force_clipped + r.clipped for r in rig.readings} == {(False, False, True, False, False, False)}
+    assert health["gyro"].message == "clipping. Raise range_g"
+
+
+@pytest.mark.parametrize("rate_hz", [104, 208, 1666])
+def test_force_and_rate_of_one_reading_belong_together_even_after_lost_words(rate_hz):
+    rig = GyroRig(lambda t: np.outer(np.sin(40 * t), [9] * 6), rate_hz=rate_hz, needs=Needs(force=True))
+    push, rng = rig.chip._push, np.random.default_rng(0)
+    rig.chip._push = lambda *word: rng.random() < 0.02 or push(*word)
+    health = rig.run(1.5)
+    assert health["gyro"].values["corrupt_words"] > 2
+    assert len(rig.readings) > 0.6 * rate_hz
+    assert [r.force_m_s2 for r in rig.readings] - rates(rig.readings) == pytest.approx(0, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "force", "on"), [(208, False, True), (416, False, False), (416, True, True)]
+)
+def test_an_unused_accelerometer_is_on_only_where_the_bus_can_spare_it(rate_hz, force, on):
+    rig = GyroRig(constant(0, 0, 0), rate_hz=rate_hz, needs=Needs(force), bus_hz=100e3)
+    assert rig.run(1)["gyro"].level == Level.OK
+    assert rig.readings[-1].force_m_s2 == (pytest.approx((0, 0, 9.807), abs=0.002) if on else ())
+
+
+@pytest.mark.parametrize("rate_hz", [12.5, 26, 104, 833, 1666, 6667])
+def test_no_sample_is_from_before_the_chip_has_settled(rate_hz):
+    rig = GyroRig(constant(1, 2, 3), Faults(clock_error=-0.05), rate_hz=rate_hz, bus_hz=1e6)
+    rig.run(0.25 + 8 / rate_hz)
+    assert rates(rig.readings) - [1, 2, 3] == pytest.approx(0, abs=1e-3)
+
+
+def test_stamps_allow_for_the_filters_lag():
+    rig = GyroRig(lambda times_s: np.outer(times_s, [10, 0, 0]))
+    rig.run(1)
+    assert [r.time_s for r in rig.readings] == pytest.approx(rates(rig.readings)[:, 0] / 10, abs=3e-4)
+    assert np.subtract(rig.arrivals_s, [r.time_s for r in rig.readings]).min() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("jitter_s", "rate_hz", "words"),
+    [(0.017, 104, "USB bridge is too slow"), (0.0, 12.5, "Raise rate_hz"), (0.004, 104, "streaming")],
+)
+def test_samples_too_old_for_the_window_are_reported(jitter_s, rate_hz, words):
+    rig = GyroRig(constant(0, 0, 0), Faults(jitter_s=jitter_s), rate_hz=rate_hz, needs=Needs(max_age_s=0.08))
+    rig.time.at(2, lambda: rig.time.advance(0.2))  # One stall is not the bus's fault.
+    health = rig.run(5)["gyro"]
+    assert health.values["overruns"] == 0
+    assert words in health.message
+    assert ("too old for the estimator's window" in health.message) == (health.level == Level.WARN)
 
 
 def test_default_range_takes_what_clipped_at_250():
@@ -135,7 +194,7 @@ def test_bias_is_measured_at_start_and_kept_over_a_replug():
 def test_motion_spoils_the_bias_until_it_is_measured_again(motion):
     rig = GyroRig(biased(lambda times_s: motion(times_s) * (times_s < 3)), bias_s=1.0)
     during = rig.health_at(2)
-    rig.time.at(3.1, rig.driver.measure_bias)
+    rig.time.at(3.1, rig.driver.channels[0].measure_bias)
     after = rig.run(5)
     assert during["gyro"].level == Level.WARN
     assert "not still" in during["gyro"].message
@@ -180,12 +239,15 @@ def test_samples_return_soon_after_the_chip_does(how, away_s):
         assert ("absent" if how == "unplugged" else "is silent") in during["gyro"].message
 
 
-@given(st.lists(st.tuples(st.sampled_from([0x08, 0x20, 0x28, 0xFF]), st.integers(0, 6000)), max_size=30))
-def test_any_words_decode_to_rising_counts_no_later_than_now(words):
+@given(
+    st.lists(st.tuples(st.sampled_from([0x08, 0x10, 0x20, 0x28, 0xFF]), st.integers(0, 6000)), max_size=30),
+    st.booleans(),
+)
+def test_any_words_decode_to_rising_counts_no_later_than_now(words, accelerometer):
     data = b"".join(bytes([tag]) + value.to_bytes(6, "little") for tag, value in words)
-    decoder = FifoDecoder(384)
+    decoder = FifoDecoder(384, accelerometer)
     decoder.restart(100)
-    counts = [count for count, _ in decoder.decode(data, count_now=5000)]
+    counts = [sample.ticks for sample in decoder.decode(data, count_now=5000)]
     assert all(100 <= count <= 5000 for count in counts)
     assert np.diff(counts).min(initial=384) >= 192
 
@@ -194,7 +256,8 @@ def test_any_words_decode_to_rising_counts_no_later_than_now(words):
 def test_samples_are_fetched_as_soon_as_they_are_taken(rate_hz):
     rig = numbered_gyro(Faults(clock_error=0.05), rate_hz=rate_hz)
     rig.run(2)
-    assert np.max((rig.arrivals_s - np.take(rig.sampled_s, rig.numbers()))[3:]) < 0.002
+    ages_s = rig.arrivals_s - np.take(rig.sampled_s, rig.numbers())
+    assert ages_s[3:].max() < filter_lag_s(1.05 * rate_hz) + 0.002
 
 
 @pytest.mark.parametrize("time_s", [0.3, 1.0, 4.0])

@@ -22,9 +22,12 @@ from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
-from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
+from cr_gp_estimator.devices.emulators.microcontroller import Microcontroller
+from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal, Terminal
 from cr_gp_estimator.devices.gyro.bus import open_registers
+from cr_gp_estimator.devices.gyro.channel import Needs
 from cr_gp_estimator.devices.gyro.driver import GyroDriver
+from cr_gp_estimator.devices.gyro.serial_driver import SerialImuDriver
 from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.serial_port import open_serial
 from cr_gp_estimator.devices.supervisor import Supervisor
@@ -62,6 +65,18 @@ def bus(tmp_path, cleanup):
     server.plug()
     cleanup(server.unplug)
     return server
+
+
+@pytest.fixture
+def board(tmp_path, cleanup):
+    server = Terminal(Microcontroller({0: constant(1, 2, 3)}), tmp_path / "board")
+    server.plug()
+    cleanup(server.unplug)
+    return server
+
+
+def serial_driver(path):
+    return SerialImuDriver({"imu": (SensorDevice(serial_port=str(path), bias_s=0), Needs())}, Timebase())
 
 
 def aurora_driver(path, **device):
@@ -136,12 +151,15 @@ def test_ndicapi_reads_the_same_poses_as_the_driver(aurora, terminal):
         assert our == pytest.approx(true, abs=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["aurora", "gyro"])
-def test_unplug_replug_and_stop(kind, aurora, terminal, bus, cleanup):
+@pytest.mark.parametrize("kind", ["aurora", "gyro", "microcontroller"])
+def test_unplug_replug_and_stop(kind, aurora, terminal, bus, board, cleanup):
     aurora.faults = Faults(fragmented=True)
-    server, driver = (
-        (terminal, aurora_driver(terminal.path)) if kind == "aurora" else (bus, gyro_driver(bus.path))
-    )
+    server, make = {
+        "aurora": (terminal, aurora_driver),
+        "gyro": (bus, gyro_driver),
+        "microcontroller": (board, serial_driver),
+    }[kind]
+    driver = make(server.path)
     readings = []
     supervisor = Supervisor(driver, readings.extend)
     thread = threading.Thread(target=supervisor.run)
@@ -160,7 +178,7 @@ def test_unplug_replug_and_stop(kind, aurora, terminal, bus, cleanup):
         wait_until(lambda: (aurora.tracking, aurora.baud) == (False, 9600))
 
 
-@pytest.mark.parametrize("make", [aurora_driver, gyro_driver])
+@pytest.mark.parametrize("make", [aurora_driver, gyro_driver, serial_driver])
 def test_absent_forbidden_and_wrong_paths(make, tmp_path, monkeypatch):
     path = tmp_path / "device"
     assert f"{path} is absent. Plug" in failure(make(path))

@@ -23,10 +23,12 @@ def test_rate_and_noise_of_a_drifting_tool():
 
 def test_rate_and_noise_of_a_fast_running_gyro():
     rng = np.random.default_rng(0)
-    rig = GyroRig(lambda times_s: rng.normal(0.02, 2e-3, (len(times_s), 3)), Faults(clock_error=0.05))
+    mean, std = [6, 0, -8, 0.02, 0.02, 0.02], np.repeat([0.01, 2e-3], 3)
+    rig = GyroRig(lambda times_s: rng.normal(mean, std, (len(times_s), 6)), Faults(clock_error=0.05))
     (gyro,) = survey(rig.driver, 5)
     assert gyro.rate_hz == pytest.approx(109.4, abs=0.1)
-    assert gyro.noise_std == pytest.approx((2e-3,), rel=0.1)
+    assert gyro.noise_std == pytest.approx((0.01, 2e-3), rel=0.1)
+    assert gyro.force_m_s2 == pytest.approx(10, abs=0.01)
 
 
 def test_a_tool_that_came_and_went_is_not_called_well():

@@ -1,3 +1,5 @@
+import os
+import sys
 import time
 from contextlib import ExitStack
 
@@ -18,9 +20,10 @@ from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
 from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.fields import xyz
 from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
 from support.device_chain import DeviceChain
-from support.devices import FIVE_AXES, SPEED_M_S, constant, device_config, moving, still
+from support.devices import FIVE_AXES, OWN_IMU, SPEED_M_S, constant, device_config, moving, still
 
 
 @pytest.fixture
@@ -70,22 +73,29 @@ def test_aurora_node(ros, plug, tmp_path):
 
 def test_gyro_node(ros, plug, tmp_path):
     bus = str(tmp_path / "i2c")
+    whole = {"type": OWN_IMU, "noise_std": [0.03, 0.004], "range_g": 2}
     config = device_config(
-        {"mid": {"bus": bus, "bias_s": 0.3}, "tip": {"bus": bus, "address": 0x6B, "bias_s": 0.3}}
+        {"mid": {"bus": bus, "bias_s": 0.3, **whole}, "tip": {"bus": bus, "address": 0x6B, "bias_s": 0.3}}
     )
     rate_rad_s = [0.5, 0.0, -30.0]
     chips = {
-        0x6A: GyroEmulator(constant(0.02, 0, 0)),
+        0x6A: GyroEmulator(constant(1, -2, 25, 0.02, 0, 0)),
         0x6B: GyroEmulator(lambda at_s: np.tile(rate_rad_s, (len(at_s), 1))),
     }
     server = GyroBus(chips, tmp_path / "i2c")
     plug(server)
     mid, tip = (ros.listen(Imu, f"gyro/{name}/imu") for name in ("mid", "tip"))
+    ros.environment["PYTHONPATH"] = os.pathsep.join(sys.path)  # For OWN_IMU.
     node = ros.start("gyro", saved(config, tmp_path))
     ros.wait_until(lambda: mid and tip, "rates")
     assert mid[-1].angular_velocity.x == pytest.approx(0, abs=1e-9)
+    assert xyz(mid[-1].linear_acceleration) == pytest.approx([1, -2, 19.6], abs=0.003)
+    assert mid[-1].linear_acceleration_covariance[::4] == pytest.approx([0.03**2, 0.03**2, CLIPPED_VARIANCE])
+    assert mid[-1].angular_velocity_covariance[::4] == pytest.approx([0.004**2] * 3)
     assert tip[-1].header.frame_id == "tip"
-    assert tip[-1].orientation_covariance[0] == tip[-1].linear_acceleration_covariance[0] == -1
+    assert tip[-1].orientation_covariance[0] == -1
+    assert tip[-1].linear_acceleration.z == pytest.approx(9.807, abs=0.002)
+    assert not tip[-1].linear_acceleration_covariance.any()
     rate, covariance = sensor_model(config, "tip").decode(tip[-1])
     assert rate == pytest.approx([0.5, 0, -20.02], abs=0.01)
     assert covariance == pytest.approx(np.diag([0.002**2, 0.002**2, CLIPPED_VARIANCE]))
@@ -122,11 +132,17 @@ def test_nodes_refuse_what_they_cannot_do(ros, tmp_path):
 def test_estimate_follows_a_five_dof_tip_and_recovers_from_either_unplug(ros, tmp_path):
     # With a lag, samples that a busy machine delivers late still count.
     changes = {"robot.nodes": 5, "window.lag_s": 0.2, "sensors.tip_coil.axes": FIVE_AXES}
+    changes |= {"sensors.gyro_mid.device.bus": None, "sensors.gyro_mid.device.serial_port": "/board"}
+    imus = [ros.listen(Imu, f"gyro/gyro_{place}/imu") for place in ("mid", "tip")]
     chain = DeviceChain(ros, tmp_path, changes, clock_error=0.05, jitter_s=0.002, fragmented=True)
     for kind in ("trackers", "gyros"):
         chain.unplug(kind, at_least_s=1.0)
         chain.replug(kind)
     assert chain.tracks(chain.outputs[-1])
+    for messages in imus:  # One comes through a microcontroller, and the other over I2C.
+        forces = [xyz(message.linear_acceleration) for message in messages]
+        assert np.median(np.linalg.norm(forces, axis=1)) == pytest.approx(9.81, abs=0.3)
+        assert np.ptp(forces, axis=0).max() > 0.5
     for process in chain.processes:
         process.stop_cleanly()
     assert [path.name for path in tmp_path.iterdir()] == ["robot.yaml"]

@@ -13,18 +13,34 @@ from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
 from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool
 from cr_gp_estimator.devices.emulators.gyro import GyroEmulator
 from cr_gp_estimator.devices.emulators.line import SerialLine
+from cr_gp_estimator.devices.emulators.microcontroller import Microcontroller
+from cr_gp_estimator.devices.gyro.channel import Needs
 from cr_gp_estimator.devices.gyro.driver import GyroDriver
+from cr_gp_estimator.devices.gyro.serial_driver import SerialImuDriver
 from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.serial_port import READ_SLICE_S
 from cr_gp_estimator.devices.supervisor import Supervisor
 from cr_gp_estimator.devices.timebase import Stopped, Timebase
+from cr_gp_estimator.sensors.gyro import Gyro
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, SPECIFIC_FORCE
 
 FIVE_AXES = ["x", "y", "z", "rx", "ry"]
 SPEED_M_S = 0.01
 
 
+class OwnImu(Gyro):
+    """All that a driver needs to know of a user's type that reads a whole IMU."""
+
+    observes = (SPECIFIC_FORCE, ANGULAR_RATE)
+    axes = ("x", "y", "z", "rx", "ry", "rz")
+    value_size = 6
+
+
+OWN_IMU = f"{__name__}:OwnImu"
+
+
 def device_config(sensors, port="/emulated/aurora", **tracker_device):
-    """A robot with these sensors, each a dictionary of its `device` keys, and perhaps `axes`."""
+    """A robot with these sensors, each a dictionary of its `device` keys, and perhaps a few of its own."""
     parameters = {
         "robot.length_m": 0.4,
         "prior.acceleration_std": [2.0, 35.0],
@@ -35,9 +51,14 @@ def device_config(sensors, port="/emulated/aurora", **tracker_device):
         **{f"trackers.aurora.device.{key}": value for key, value in tracker_device.items()},
     }
     for name, keys in sensors.items():
-        block = {"type": "gyro"} if "bus" in keys else {"type": "pose", "tracker": "aurora"}
+        block = (
+            {"type": "gyro"} if {"bus", "serial_port"} & {*keys} else {"type": "pose", "tracker": "aurora"}
+        )
         block |= {"arclength_m": 0.4, "noise_std": 0.002}
-        block |= {key if key == "axes" else f"device.{key}": value for key, value in keys.items()}
+        block |= {
+            key if key in ("axes", "type", "noise_std") else f"device.{key}": value
+            for key, value in keys.items()
+        }
         parameters |= {f"sensors.{name}.{key}": value for key, value in block.items()}
     return from_parameters(parameters)
 
@@ -138,34 +159,26 @@ class Rig:
         pass
 
 
-class AuroraRig(Rig):
-    """Stands in for pyserial's port, so that a break can reach the tracker too."""
+class SerialRig(Rig):
+    """Stands in for pyserial's port, in front of the emulated `line`."""
 
-    def __init__(self, sensors=None, tools=None, faults=None, *, firmware=15, seed=0, **tracker_device):
+    def __init__(self, line):
         super().__init__()
-        self.aurora = AuroraEmulator(tools or [EmulatedTool(0, [moving()])], faults, firmware)
-        self.line = SerialLine(self.aurora, seed)
-        self.config = device_config({"tip": {"port": 0}} if sensors is None else sensors, **tracker_device)
+        self.line = line
         self.baudrate, self.rtscts = 9600, False
         self.passes_breaks = True
         self.breaks = 0
         self.sent = []
         self._buffer = b""
-        self.supervise(self.make_driver())
 
-    def _opening(self):
-        self.baudrate, self.rtscts = 9600, False
-        return super()._opening()
-
-    def make_driver(self, **options):
-        return AuroraDriver(self.config, "aurora", self.time, open_port=lambda *_: self._opening(), **options)
+    def open_port(self, _path, baud):
+        self.baudrate, self.rtscts = baud, False
+        self._opening().reset_input_buffer()
+        return self
 
     def plug(self):
         self.plugged = True
         self.line.restart(self.time.now())
-
-    def stamp_errors_s(self, sensor="tip", start_s=0.0):
-        return np.array([r.time_s - r.xyz_quat[0] / SPEED_M_S for r in self.of(sensor, start_s)])
 
     @property
     def in_waiting(self):
@@ -195,14 +208,49 @@ class AuroraRig(Rig):
             self.line.restart(self.time.now())
 
 
-def constant(*rate_rad_s):
-    return lambda times_s: np.tile(rate_rad_s, (len(times_s), 1))
+class AuroraRig(SerialRig):
+    def __init__(self, sensors=None, tools=None, faults=None, *, firmware=15, seed=0, **tracker_device):
+        self.aurora = AuroraEmulator(tools or [EmulatedTool(0, [moving()])], faults, firmware)
+        super().__init__(SerialLine(self.aurora, seed))
+        self.config = device_config({"tip": {"port": 0}} if sensors is None else sensors, **tracker_device)
+        self.supervise(self.make_driver())
+
+    def make_driver(self, **options):
+        return AuroraDriver(self.config, "aurora", self.time, open_port=self.open_port, **options)
+
+    def stamp_errors_s(self, sensor="tip", start_s=0.0):
+        return np.array([r.time_s - r.xyz_quat[0] / SPEED_M_S for r in self.of(sensor, start_s)])
+
+
+def timed(index=0):
+    """An IMU source whose first force tells when it was measured, and whose second which IMU it is."""
+    return lambda times_s: np.outer(times_s, [1, 0, 0, 0, 0, 0]) + np.array([0, index, 9.81, 0.1, -0.2, 0.3])
+
+
+class MicrocontrollerRig(SerialRig):
+    """The sensor `imu<index>` for each index of `listen`, or of `sources`."""
+
+    PORT = "/emulated/serial"
+
+    def __init__(self, sources=None, faults=None, *, listen=None, needs=None, device=None, **board):
+        sources = sources or {0: timed()}
+        super().__init__(Microcontroller(sources, faults, **board))
+        keys = {"serial_port": self.PORT, "bias_s": 0.0, **(device or {})}
+        sensors = {f"imu{i}": (SensorDevice(index=i, **keys), needs or Needs()) for i in listen or sources}
+        self.supervise(SerialImuDriver(sensors, self.time, open_port=self.open_port))
+
+    def stamp_errors_s(self, sensor="imu0", start_s=0.0):
+        return np.array([r.time_s - r.force_m_s2[0] for r in self.of(sensor, start_s)])
+
+
+def constant(*values):
+    return lambda times_s: np.tile(values, (len(times_s), 1))
 
 
 class GyroRig(Rig):
     """Stands in for the I2C adapter, with its time on the wire."""
 
-    def __init__(self, source, faults=None, *, bus_hz=400e3, trimmed=True, seed=0, **device):
+    def __init__(self, source, faults=None, *, bus_hz=400e3, trimmed=True, seed=0, needs=None, **device):
         super().__init__()
         self.sampled_s = []
         self.chip = GyroEmulator(
@@ -211,7 +259,9 @@ class GyroRig(Rig):
         self.read_sizes, self.writes = set(), []
         self._byte_s = 9 / bus_hz
         device = SensorDevice(bus="/emulated/i2c", **{"bias_s": 0.0, **device})
-        self.supervise(GyroDriver("gyro", device, self.time, open_chip=lambda *_: self._opening()))
+        self.supervise(
+            GyroDriver("gyro", device, self.time, needs=needs, open_chip=lambda *_: self._opening())
+        )
 
     def _sample(self, source, times_s):
         self.sampled_s += list(times_s)

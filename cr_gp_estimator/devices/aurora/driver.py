@@ -21,6 +21,7 @@ from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.serial_port import open_serial
 from cr_gp_estimator.devices.timebase import Timebase
 from cr_gp_estimator.health import Health, Level
+from cr_gp_estimator.sensors import sensor_model
 
 REDISCOVERY_INTERVAL_S = 1.0
 IDLE_RETRY_S = 5.0
@@ -63,6 +64,8 @@ class AuroraDriver:
         self._device = device
         self._every_tool = every_tool
         tools = driven_tools(config, tracker).items()
+        for name, _ in tools:
+            sensor_model(config, name)  # Checks that its type reads what is published.
         self._roms = {tool: read_rom(name, tool.rom) for name, tool in tools if tool.rom}
         self._configured = [Channel(name, tool, _five_dof_remedy(config, name)) for name, tool in tools]
         self._channels = self._configured
@@ -137,10 +140,8 @@ class AuroraDriver:
         if protocol.line_time_s(protocol.bx_exchange_size(tools), baud) > self._period_s:
             yield Level.WARN, f"{baud} baud is too slow for every frame of {tools} tools. Raise baud"
         if share := self._poller.losses.share(now_s):
-            yield (
-                Level.WARN,
-                f"{100 * share:.1f} % of the replies are lost. Check the cable, or lower baud",
-            )
+            remedy = "Check the cable, or lower baud"
+            yield Level.WARN, f"{100 * share:.1f} % of the replies are lost. {remedy}"
         if self._clock.measuring:
             yield Level.WARN, "the frame counter runs at an unexpected rate. Poses wait until it is measured"
 

@@ -30,6 +30,7 @@ class FrameClock:
         self._clock = DeviceClock(self._tick_s)
         self._anchor: _Sighting | None = None
         self._frames = 0
+        self._slack_s = MAX_MISS_S
         self.measuring = False
 
     @property
@@ -66,10 +67,11 @@ class FrameClock:
         shortest_s, longest_s = seen.earliest_s - anchor.latest_s, seen.latest_s - anchor.earliest_s
         if not self.measuring:
             expected_s = ticks * self._tick_s
-            slack_s = FIRST_RATE_TOLERANCE * expected_s + MAX_MISS_S
+            slack_s = FIRST_RATE_TOLERANCE * expected_s + self._slack_s
             self.measuring = not shortest_s - slack_s <= expected_s <= longest_s + slack_s
             if self.measuring or shortest_s > CHECK_SPAN_S:
-                self._anchor = seen
+                # Once the rate has been confirmed or measured, a varying latency must not call it into doubt.
+                self._anchor, self._slack_s = seen, 2 * self._nominal_period_s
         elif ticks <= 0:
             self._anchor = seen
         elif shortest_s > max(MEASURE_S, 0.85 * longest_s):

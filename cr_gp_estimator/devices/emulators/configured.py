@@ -11,21 +11,25 @@ from cr_gp_estimator.devices.emulators.aurora import AuroraEmulator
 from cr_gp_estimator.devices.emulators.aurora_tools import EmulatedTool, PoseSource
 from cr_gp_estimator.devices.emulators.bus import GyroBus
 from cr_gp_estimator.devices.emulators.faults import Faults
-from cr_gp_estimator.devices.emulators.gyro import GyroEmulator, RateSource
+from cr_gp_estimator.devices.emulators.gyro import GyroEmulator, ImuSource
+from cr_gp_estimator.devices.emulators.microcontroller import Microcontroller
 from cr_gp_estimator.devices.emulators.server import Server
-from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal
+from cr_gp_estimator.devices.emulators.terminal import AuroraTerminal, Terminal
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.device_checks import suits_imu, suits_tool
 
 PORTS_A_UNIT = 4
 
 
 def emulated_devices(config: Config, folder: Path) -> dict[str, object]:
-    """Changes to `config` that put its tracked poses and its gyros on devices in `folder`."""
+    """Changes to `config` that put its tracked poses and its IMUs on devices in `folder`."""
     changes: dict[str, object] = {}
     sensors = config.enabled_sensors
+    models = {name: sensor_model(config, name) for name in sensors}
     for tracker in config.trackers:
         tools = [
-            name for name, sensor in sensors.items() if sensor.type == "pose" and sensor.tracker == tracker
+            name for name, model in models.items() if suits_tool(model) and sensors[name].tracker == tracker
         ]
         if tools or config.trackers[tracker].device:
             changes[f"trackers.{tracker}.device.port"] = str(folder.absolute() / tracker)
@@ -34,10 +38,18 @@ def emulated_devices(config: Config, folder: Path) -> dict[str, object]:
                 unit, port = divmod(index, PORTS_A_UNIT)
                 location = {"unit": unit, "port": port, "channel": 0, "serial_number": ""}
                 changes |= {f"sensors.{name}.device.{key}": value for key, value in location.items()}
-    for index, name in enumerate(name for name, sensor in sensors.items() if sensor.type == "gyro"):
-        changes[f"sensors.{name}.device.bus"] = str(folder.absolute() / f"i2c-{index // 2}")
-        changes[f"sensors.{name}.device.address"] = 0x6A + index % 2
-        changes[f"sensors.{name}.device.bias_s"] = 0.0  # The simulated robot is never still.
+    chips = 0
+    ports: dict[str, int] = {}
+    for name in (name for name, model in models.items() if suits_imu(model)):
+        device, key = sensors[name].device, f"sensors.{name}.device"
+        if device and device.serial_port:
+            number = ports.setdefault(device.serial_port, len(ports))
+            changes[f"{key}.serial_port"] = str(folder.absolute() / f"serial-{number}")
+        else:
+            changes[f"{key}.bus"] = str(folder.absolute() / f"i2c-{chips // 2}")
+            changes[f"{key}.address"] = 0x6A + chips % 2
+            chips += 1
+        changes[f"{key}.bias_s"] = 0.0  # The simulated robot is never still.
     return changes
 
 
@@ -48,11 +60,18 @@ def tracker_servers(config: Config, source_of: Callable[[str], PoseSource], faul
     ]
 
 
-def gyro_servers(config: Config, source_of: Callable[[str], RateSource], faults: Faults) -> list[Server]:
+def gyro_servers(config: Config, source_of: Callable[[str], ImuSource], faults: Faults) -> list[Server]:
     buses: dict[str, dict[int, GyroEmulator]] = defaultdict(dict)
+    ports: dict[str, dict[int, ImuSource]] = defaultdict(dict)
     for name, device in driven_gyros(config).items():
-        buses[device.bus][device.address] = GyroEmulator(source_of(name), faults)
-    return [GyroBus(chips, _scratch_path(bus)) for bus, chips in buses.items()]
+        if device.serial_port:
+            ports[device.serial_port][device.index] = source_of(name)
+        else:
+            buses[device.bus][device.address] = GyroEmulator(source_of(name), faults)
+    return [
+        *(GyroBus(chips, _scratch_path(bus)) for bus, chips in buses.items()),
+        *(Terminal(Microcontroller(sources, faults), _scratch_path(port)) for port, sources in ports.items()),
+    ]
 
 
 def _tools(config: Config, tracker: str, source_of: Callable[[str], PoseSource]) -> list[EmulatedTool]:

@@ -1,4 +1,4 @@
-"""An ISM330DHCX's registers, gyroscope, counter and FIFO, after ST's register definitions."""
+"""An ISM330DHCX's registers, gyroscope, accelerometer, counter and FIFO, after ST's register definitions."""
 
 import errno
 import math
@@ -15,13 +15,25 @@ from cr_gp_estimator.devices.emulators.faults import Faults
 
 FIFO_DEPTH = 512
 LONGEST_READ = 26  # The limit of the CH341A bridge's kernel module.
-TURN_ON_S = 0.035
 FASTEST_RATE_HZ = 20000 / 3
 POWER_ON_VALUES = {0x0F: 0x6B, 0x12: 0x04, 0x18: 0xE0}
 WRITABLE = {*range(0x07, 0x0F), *range(0x10, 0x1A)}
 
-# Angular rates in the chip's axes (rad/s), a row for each time.
-RateSource = Callable[[NDArray[np.float64]], ArrayLike]
+MG_PER_COUNT = (0.061, 0.488, 0.122, 0.244)
+AT_REST_M_S2 = (0.0, 0.0, 9.80665)
+
+# A row for each time, in the chip's axes: the specific force (m/s^2) and then the angular rate (rad/s).
+# With the rate alone, the chip lies flat.
+ImuSource = Callable[[NDArray[np.float64]], ArrayLike]
+
+
+def filter_lag_s(rate_hz: float) -> float:
+    """From the data of sibling chips, as is the time to turn on."""
+    return 0.010 * 104 / rate_hz
+
+
+def turn_on_s(rate_hz: float) -> float:
+    return 0.070 + (3 / rate_hz if rate_hz < 1200 else 0.081)
 
 
 def _mdps_per_count(ctrl2_g: int) -> float:
@@ -31,10 +43,10 @@ def _mdps_per_count(ctrl2_g: int) -> float:
 
 
 class GyroEmulator:
-    """Owns no clock: every transfer says what time it is. The accelerometer is left out."""
+    """Owns no clock: every transfer says what time it is."""
 
     def __init__(
-        self, source: RateSource, faults: Faults | None = None, *, trimmed: bool = True, seed: int = 0
+        self, source: ImuSource, faults: Faults | None = None, *, trimmed: bool = True, seed: int = 0
     ) -> None:
         """`trimmed`: INTERNAL_FREQ_FINE tells the clock error to its nearest step; otherwise it reads 0."""
         self.faults = faults or Faults()
@@ -112,19 +124,31 @@ class GyroEmulator:
         if not due:
             return
         ages_s = (np.arange(min(due, 2 * FIFO_DEPTH))[::-1] + self._phase) / rate_hz
-        rates_mdps = 1000 * np.degrees(np.asarray(self._source(now_s - ages_s - self.faults.latency_s)))
-        counts = np.clip(np.round(rates_mdps / _mdps_per_count(self.registers[0x11])), -32768, 32767)
-        counts[now_s - ages_s < self._on_s + TURN_ON_S] = 32767
+        values = np.asarray(self._source(now_s - ages_s - filter_lag_s(rate_hz) - self.faults.latency_s))
+        force = values[:, :3] if values.shape[1] == 6 else np.tile(AT_REST_M_S2, (len(values), 1))
+        scaled = (
+            1000 * np.degrees(values[:, -3:]) / _mdps_per_count(self.registers[0x11]),
+            1000 * force / AT_REST_M_S2[2] / MG_PER_COUNT[self.registers[0x10] >> 2 & 3],
+        )
+        counts = np.clip(np.round(np.hstack(scaled)), -32768, 32767)
+        counts[now_s - ages_s < self._on_s + turn_on_s(rate_hz)] = 32767
+        # The accelerometer is emulated only at the gyro's rate.
+        accelerometer = self.registers[0x10] >> 4 == rate_code
         for age_s, sample in zip(ages_s, counts.astype("<i2"), strict=True):
-            self.registers[0x22:0x28] = sample.tobytes()
+            data = sample.tobytes()[: 12 if accelerometer else 6]
+            self.registers[0x22 : 0x22 + len(data)] = data
             if self.registers[0x0A] & 0x07 == 6 and self.registers[0x09] >> 4 == rate_code:
-                self._batch(sample.tobytes(), int(self.counter - age_s * ticks_per_s))
+                batched = data if self.registers[0x09] & 0x0F == rate_code else data[:6]
+                self._batch(batched, int(self.counter - age_s * ticks_per_s))
 
     def _batch(self, sample: bytes, count: int) -> None:
         every = (0, 1, 8, 32)[self.registers[0x0A] >> 6]
         if every and self._batches % every == 0:
             self._push(4, struct.pack("<I2x", count % 2**32))
-        self._push(1, sample)
+        words = [(1, sample[:6]), (2, sample[6:])][: len(sample) // 6]
+        # ST does not promise an order within one time slot.
+        for kind, data in words[:: -1 if self._batches % 3 else 1]:
+            self._push(kind, data)
         self._batches += 1
 
     def _push(self, kind: int, data: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Serves an emulated Aurora on a pseudo-terminal."""
+"""Serves an emulated serial device on a pseudo-terminal."""
 
 import os
 import select
@@ -10,18 +10,19 @@ from pathlib import Path
 
 from cr_gp_estimator.devices.emulators.aurora import BAUD_RATES, AuroraEmulator
 from cr_gp_estimator.devices.emulators.line import SerialLine
+from cr_gp_estimator.devices.emulators.microcontroller import Microcontroller
 from cr_gp_estimator.devices.emulators.server import Server
 
 # 14400 has no constant, and is the only rate of the Aurora's that lacks one.
 _BAUD_OF_SPEED = {getattr(termios, f"B{baud}"): baud for baud in BAUD_RATES.values() if baud != 14400}
 
 
-class AuroraTerminal(Server):
+class Terminal(Server):
     """`path` is a link to the terminal, as udev keeps one to a USB port. A break does not cross it."""
 
-    def __init__(self, aurora: AuroraEmulator, path: Path) -> None:
+    def __init__(self, line: SerialLine | Microcontroller, path: Path) -> None:
         super().__init__(path)
-        self._line = SerialLine(aurora)
+        self._line = line
 
     def _create(self) -> None:
         self._device_end, self._host_end = os.openpty()
@@ -43,3 +44,8 @@ class AuroraTerminal(Server):
                 self._line.write(os.read(self._device_end, 4096), baud, time.monotonic())
             if data := self._line.read(baud, time.monotonic()):
                 os.write(self._device_end, data)
+
+
+class AuroraTerminal(Terminal):
+    def __init__(self, aurora: AuroraEmulator, path: Path) -> None:
+        super().__init__(SerialLine(aurora), path)

@@ -1,1 +1,1 @@
-"""The ST ISM330DHCX gyroscope, over I2C."""
+"""IMUs: the ST ISM330DHCX over I2C, and any behind a microcontroller that prints their samples."""

@@ -1,36 +1,29 @@
-"""Streams an ISM330DHCX's angular rates from its FIFO, stamped from its own counter."""
+"""Streams an ISM330DHCX's rates and accelerations from its FIFO, stamped from its own counter."""
 
 import errno
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 from cr_gp_estimator.configuration.devices import SensorDevice
 from cr_gp_estimator.devices.clock import DeviceClock
 from cr_gp_estimator.devices.gyro import registers as reg
-from cr_gp_estimator.devices.gyro.bias import BiasMeasurement
 from cr_gp_estimator.devices.gyro.bus import MAX_READ_SIZE, Registers, open_registers
+from cr_gp_estimator.devices.gyro.channel import GRAVITY_M_S2, RECENT_S, ImuChannel, ImuReading, Needs
 from cr_gp_estimator.devices.gyro.fifo import FifoDecoder, RawSample
-from cr_gp_estimator.devices.health import DeviceError, RateMeter
+from cr_gp_estimator.devices.health import DeviceError
 from cr_gp_estimator.devices.timebase import Timebase
-from cr_gp_estimator.health import Health, Level
+from cr_gp_estimator.health import Health
 
 POLL_S = 0.01  # Faster samples are fetched in batches.
 POLL_MARGIN_S = 0.0005
-SETTLE_S = 0.1
+# The gyro takes 70 ms to turn on. Its filter then needs a few samples, or 80 ms more at the highest rates.
+SETTLE_S, SETTLE_SAMPLES = 0.17, 4
+FILTER_LAG_SAMPLES = 1.04  # 10 ms at 104 Hz. The filter's cut-off follows the rate.
+SPARE_BUS_UP_TO_HZ = 208  # Beyond this, an accelerometer that nobody uses would cost the gyro its samples.
 GIVE_UP_S = 0.6  # Without a sample.
-RECENT_S = 5.0  # How long an overrun or a clipped sample keeps its warning up.
 MAX_WORDS_A_POLL = 96  # Keeps a backlog on a slow bus from starving the clock and the other chip.
 CLIPPED_COUNTS = 32700
-
-
-@dataclass(frozen=True)
-class RateReading:
-    sensor: str
-    time_s: float  # On the driver's timebase.
-    rate_rad_s: tuple[float, ...]  # In the chip's axes, less the bias.
-    clipped: tuple[bool, ...]
 
 
 class GyroDriver:
@@ -40,6 +33,7 @@ class GyroDriver:
         device: SensorDevice,
         timebase: Timebase,
         *,
+        needs: Needs | None = None,
         open_chip: Callable[[str, int], Registers] = open_registers,
     ) -> None:
         self.name = name
@@ -51,26 +45,20 @@ class GyroDriver:
         self._configured = False
         self._rad_s_per_count = math.radians(reg.dps_per_count(device.range_dps))
         self._ticks_per_sample = reg.ticks_per_sample(device.rate_hz)
-        self._decoder = FifoDecoder(self._ticks_per_sample)
+        self._m_s2_per_count = GRAVITY_M_S2 * reg.g_per_count(device.range_g)
+        needs = needs or Needs()
+        self._accelerometer = needs.force or device.rate_hz <= SPARE_BUS_UP_TO_HZ
+        self._decoder = FifoDecoder(self._ticks_per_sample, self._accelerometer)
         self._clock = DeviceClock(reg.TICK_S)
-        self._rate = RateMeter()
-        self._overruns = self._clipped = self._bus_errors = 0
-        self._overrun_s = self._clipped_s = self._last_stamp_s = -math.inf
-        self._bias_rad_s: tuple[float, ...] = (0.0, 0.0, 0.0)
-        self._bias_warning = ""
-        self._measurement = self.measure_bias() if device.bias_s else None
-        # The first samples wait for the bias, as the estimator would have to unlearn them.
-        self._holding_back = self._measurement is not None
+        self._overruns = self._bus_errors = 0
+        self._overrun_s = -math.inf
+        limits = (CLIPPED_COUNTS * self._rad_s_per_count, CLIPPED_COUNTS * self._m_s2_per_count)
+        self._channel = ImuChannel(name, device.bias_s, needs, limits)
+        self.channels = [self._channel]
 
-    def measure_bias(self) -> BiasMeasurement:
-        """Measure over the coming samples. A failure leaves the bias as it was. Safe from any thread."""
-        self._measurement = measurement = BiasMeasurement(self._device.bias_s or 1.0, self._device.rate_hz)
-        return measurement
-
-    def abandon_bias_measurement(self) -> None:
-        """Nobody will be holding the robot still by the time an absent chip returns."""
-        if not self._holding_back:
-            self._measurement = None
+    @property
+    def _period_s(self) -> float:
+        return self._ticks_per_sample * self._clock.tick_s
 
     def open(self) -> None:
         self._chip = chip = self._open_chip(self._device.bus, self._device.address)
@@ -81,7 +69,7 @@ class GyroDriver:
             self._configure(chip)
             trim = int.from_bytes(chip.read(reg.INTERNAL_FREQ_FINE, 1), "little", signed=True)
             self._clock = DeviceClock(reg.TICK_S / (1 + reg.TRIM_STEP * trim))
-            self.timebase.sleep(SETTLE_S)
+            self.timebase.sleep(SETTLE_S + SETTLE_SAMPLES * self._period_s)
             self._restart_fifo(chip)
         self._poll_s = self._sample_s = self.timebase.now()
 
@@ -91,10 +79,11 @@ class GyroDriver:
                 with suppress(OSError):
                     self._chip.write(reg.FIFO_CTRL4, reg.FIFO_BYPASS)
                     self._chip.write(reg.CTRL2_G, 0)
+                    self._chip.write(reg.CTRL1_XL, 0)
             self._chip.close()
         self._chip, self._configured = None, False
 
-    def read(self) -> list[RateReading]:
+    def read(self) -> list[ImuReading]:
         assert self._chip is not None
         self.timebase.sleep(self._poll_s - self.timebase.now())
         now_s = self.timebase.now()
@@ -111,39 +100,32 @@ class GyroDriver:
                     raise
         if samples:
             self._sample_s = self.timebase.now()
-            self._rate.count(now_s, len(samples))
             # Polling just after a sample is taken spares it half a poll's wait.
-            period_s = self._ticks_per_sample * self._clock.tick_s
-            wait_s = period_s * max(round(POLL_S / period_s), 1) + POLL_MARGIN_S
-            self._poll_s = min(self._clock.host_time(samples[-1][0]), self._sample_s) + wait_s
+            wait_s = self._period_s * max(round(POLL_S / self._period_s), 1) + POLL_MARGIN_S
+            self._poll_s = min(self._clock.host_time(samples[-1].ticks), self._sample_s) + wait_s
         elif overdue and self._overrun_s < now_s:
             # Also how a power glitch shows, and an unplug behind a bridge that ignores acknowledgements.
             raise DeviceError(f"{self._where} is silent: its samples stopped. Check its power and wiring.")
-        readings = [self._convert(sample, now_s) for sample in samples]
-        return [reading for reading in readings if reading is not None]
+        return [reading for sample in samples for reading in self._convert(sample)]
 
     def health(self) -> list[Health]:
         now_s = self.timebase.now()
         values: dict[str, object] = {
             "bus": self._where,
-            "rate_hz": self._rate.rate_hz(now_s),
             "range_dps": self._device.range_dps,
-            "bias_rad_s": [round(value, 5) for value in self._bias_rad_s],
+            "range_g": self._device.range_g if self._accelerometer else "off",
             "clock_error_percent": round(100 * (reg.TICK_S / self._clock.tick_s - 1), 3),
             "overruns": self._overruns,
-            "clipped": self._clipped,
             "corrupt_words": self._decoder.corrupt_words,
             "bus_errors": self._bus_errors,
         }
         warnings = []
         if now_s - self._overrun_s < RECENT_S:
             warnings.append("FIFO overrun, samples were lost. Lower rate_hz, or run the bus at 400 kHz")
-        if now_s - self._clipped_s < RECENT_S:
-            warnings.append("clipping. Raise range_dps")
-        if self._bias_warning:
-            warnings.append(f"{self._bias_warning}. Hold the robot still and call the measure_bias service")
-        usual = "measuring the bias: keep the robot still" if self._measurement else "streaming"
-        return [Health(self.name, Level.WARN if warnings else Level.OK, "; ".join(warnings) or usual, values)]
+        if_slow = "The bus or its USB bridge is too slow. Use a faster one or a lower rate_hz"
+        if (1 + FILTER_LAG_SAMPLES) * self._period_s > self._channel.needs.max_age_s:
+            if_slow = "The chip's filter delays them by one sample. Raise rate_hz"
+        return [self._channel.health(now_s, values, warnings, if_slow)]
 
     @contextmanager
     def _bus_errors_explained(self) -> Iterator[None]:
@@ -187,7 +169,11 @@ class GyroDriver:
         self._set(chip, reg.CTRL9_XL, chip.read(reg.CTRL9_XL, 1)[0] | reg.DEVICE_CONF)
         self._set(chip, reg.CTRL3_C, reg.BDU_AND_IF_INC)
         self._set(chip, reg.CTRL10_C, reg.TIMESTAMP_EN)
-        self._set(chip, reg.FIFO_CTRL3, rate_code << 4)
+        self._set(chip, reg.FIFO_CTRL3, rate_code << 4 | rate_code * self._accelerometer)
+        if self._accelerometer:
+            self._set(
+                chip, reg.CTRL1_XL, rate_code << 4 | reg.ACCELEROMETER_RANGE_CODES[self._device.range_g]
+            )
         self._set(chip, reg.CTRL2_G, rate_code << 4 | reg.RANGE_CODES[self._device.range_dps])
 
     def _set(self, chip: Registers, register: int, value: int) -> None:
@@ -201,8 +187,8 @@ class GyroDriver:
         )
 
     def _restart_fifo(self, chip: Registers) -> None:
-        # A timestamp for every sample doubles the traffic, which only the lower rates can afford.
-        timestamps = reg.TIMESTAMP_EVERY[1 if self._device.rate_hz <= 208 else 8]
+        # A timestamp for every sample adds traffic that only the lower rates can afford.
+        timestamps = reg.TIMESTAMP_EVERY[1 if self._device.rate_hz <= 104 else 8]
         chip.write(reg.FIFO_CTRL4, reg.FIFO_BYPASS)
         self._decoder.restart(self._read_counter(chip))
         self._set(chip, reg.FIFO_CTRL4, timestamps | reg.FIFO_CONTINUOUS)
@@ -235,23 +221,8 @@ class GyroDriver:
             return []  # It overran meanwhile, leaving gaps among these words.
         return self._decoder.decode(words, count_now)
 
-    def _convert(self, sample: RawSample, now_s: float) -> RateReading | None:
-        count, raw = sample
-        rate = tuple(value * self._rad_s_per_count for value in raw)
-        if (measurement := self._measurement) is not None and measurement.add(rate):
-            self._bias_rad_s = measurement.bias_rad_s or self._bias_rad_s
-            self._bias_warning = "" if measurement.bias_rad_s else measurement.message
-            self._holding_back = False
-            if self._measurement is measurement:  # Another may have been asked for meanwhile.
-                self._measurement = None
-        if self._holding_back:
-            return None
-        clipped = tuple(abs(value) >= CLIPPED_COUNTS for value in raw)
-        if any(clipped):
-            self._clipped += 1
-            self._clipped_s = now_s
-        # A correction of the clock can exceed a sample period; stamps must rise all the same.
-        earliest_s = self._last_stamp_s + self._ticks_per_sample * self._clock.tick_s / 4
-        self._last_stamp_s = max(self._clock.host_time(count), earliest_s)
-        unbiased = tuple(value - bias for value, bias in zip(rate, self._bias_rad_s, strict=True))
-        return RateReading(self.name, self._last_stamp_s, unbiased, clipped)
+    def _convert(self, sample: RawSample) -> list[ImuReading]:
+        time_s = self._clock.host_time(sample.ticks) - FILTER_LAG_SAMPLES * self._period_s
+        rate = [value * self._rad_s_per_count for value in sample.rate]
+        force = [value * self._m_s2_per_count for value in sample.force]
+        return self._channel.take(time_s, rate, force, self._sample_s, self._period_s / 4)

@@ -3,6 +3,7 @@
 FIFO_CTRL3 = 0x09
 FIFO_CTRL4 = 0x0A
 WHO_AM_I = 0x0F
+CTRL1_XL = 0x10
 CTRL2_G = 0x11
 CTRL3_C = 0x12
 CTRL9_XL = 0x18
@@ -24,6 +25,7 @@ FIFO_OVERRUN = 0x48  # FIFO_STATUS2: now, or since it was last read
 
 WORD_SIZE = 7
 TAG_GYRO = 1
+TAG_ACCELEROMETER = 2
 TAG_TIMESTAMP = 4
 TAG_CONFIGURATION_CHANGE = 5
 
@@ -32,6 +34,7 @@ TRIM_STEP = 0.0015
 
 RATE_CODES = {12.5: 1, 26: 2, 52: 3, 104: 4, 208: 5, 416: 6, 833: 7, 1666: 8, 3332: 9, 6667: 10}
 RANGE_CODES = {125: 0x2, 250: 0x0, 500: 0x4, 1000: 0x8, 2000: 0xC, 4000: 0x1}
+ACCELEROMETER_RANGE_CODES = {2: 0x0, 4: 0x8, 8: 0xC, 16: 0x4}
 
 
 def ticks_per_sample(rate_hz: float) -> int:
@@ -42,3 +45,7 @@ def ticks_per_sample(rate_hz: float) -> int:
 def dps_per_count(range_dps: int) -> float:
     """Not range / 32768: full scale lies 15 % beyond the nominal range."""
     return range_dps * 35e-6
+
+
+def g_per_count(range_g: int) -> float:
+    return range_g * 30.5e-6

@@ -11,17 +11,23 @@ from std_srvs.srv import SetBool
 from cr_gp_estimator.devices.emulators.aurora_tools import PoseSource
 from cr_gp_estimator.devices.emulators.configured import gyro_servers, tracker_servers
 from cr_gp_estimator.devices.emulators.faults import Faults
-from cr_gp_estimator.devices.emulators.gyro import RateSource
+from cr_gp_estimator.devices.emulators.gyro import ImuSource
 from cr_gp_estimator.devices.emulators.server import Server
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config
 from cr_gp_estimator.nodes.runtime import ConfiguredNode
+from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors.quantities import SPECIFIC_FORCE
 from cr_gp_estimator.simulation import in_dropout, noisy_values, simulate_motion
 
 FAULT_LIMITS = {
     "clock_error": (-0.15, 0.15),
     **dict.fromkeys(("latency_s", "jitter_s", "corruption", "byte_loss"), (0, 1)),
 }
+GRAVITY_M_S2 = (0.0, 0.0, -9.81)
+FORCE_NOISE_M_S2 = 0.005
+STEP_S = 0.005
 
 
 class EmulatorNode(ConfiguredNode):
@@ -39,7 +45,7 @@ class EmulatorNode(ConfiguredNode):
         self._truth = true_config(self.config)
         groups = {
             "trackers": tracker_servers(self.config, self._pose_source, faults),
-            "gyros": gyro_servers(self.config, self._rate_source, faults),
+            "gyros": gyro_servers(self.config, self._imu_source, faults),
         }
         self._servers = [server for servers in groups.values() for server in servers]
         if not self._servers:
@@ -64,10 +70,24 @@ class EmulatorNode(ConfiguredNode):
     def _motion_times_s(self, monotonic_s: ArrayLike) -> NDArray[np.float64]:
         return (np.atleast_1d(monotonic_s) + self._motion_minus_monotonic_s) % self._motion.period_s
 
-    def _rate_source(self, name: str) -> RateSource:
-        return lambda at_s: noisy_values(
-            self._motion, self._truth, name, self._motion_times_s(at_s), self._rng
-        )
+    def _imu_source(self, name: str) -> ImuSource:
+        simulated_whole = SPECIFIC_FORCE in sensor_model(self._truth, name).observes
+
+        def values(at_s: NDArray[np.float64]) -> NDArray[np.float64]:
+            times_s = self._motion_times_s(at_s)
+            readings = noisy_values(self._motion, self._truth, name, times_s, self._rng)
+            return readings if simulated_whole else np.hstack([self._specific_force(name, times_s), readings])
+
+        return values
+
+    def _specific_force(self, name: str, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A chip has an accelerometer even if its sensor's type ignores it."""
+        sensor = self._truth.sensors[name]
+        base_T_body = self._motion.pose(sensor.arclength_m, np.add.outer([-STEP_S, 0.0, STEP_S], times_s))
+        base_T_sensor = base_T_body @ se3.from_xyz_quat(sensor.mount)
+        acceleration = np.diff(base_T_sensor[..., :3, 3], 2, axis=0)[0] / STEP_S**2
+        force = np.einsum("nij,ni->nj", base_T_sensor[1, :, :3, :3], acceleration - GRAVITY_M_S2)
+        return np.asarray(self._rng.normal(force, FORCE_NOISE_M_S2))
 
     def _pose_source(self, name: str) -> PoseSource:
         def pose(at_s: float) -> list[float] | None:
