@@ -1,7 +1,7 @@
 """Play a recording onto ROS topics, with /clock.
 
 Every topic of a bag is played under its recorded name. With --config, --remap, --disable or --set, and for
-a folder of CSV files, only the sensors and the references are, on the topics that the estimator reads.
+a folder of CSV files, only the sensors, TF and the references are, on the topics that the estimator reads.
 Start the estimator with use_sim_time:=true.
 """
 

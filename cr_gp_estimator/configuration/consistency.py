@@ -16,6 +16,13 @@ def check(config: Config) -> None:
     _check_size(config)
     if not config.robot.base_frame:
         raise InputError("'robot.base_frame' is empty. Name the base's TF frame.")
+    if config.robot.world_frame == config.robot.base_frame_id:
+        raise InputError(
+            "'robot.world_frame' is the base's own frame. Leave it out if the base stands still."
+        )
+    for name, sensor in config.sensors.items():
+        if sensor.mount_frames and sensor.mount != IDENTITY:
+            raise InputError(f"'sensors.{name}' has both 'mount' and 'mount_frames'. Keep one.")
     check_devices(config)
 
 

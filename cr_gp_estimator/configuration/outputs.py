@@ -16,4 +16,12 @@ class Frame:
 @dataclass(frozen=True)
 class Outputs:
     samples: int = setting("Backbone samples published, base to tip.", 33, at_least=2, at_most=1000)
+    tf: str = setting(
+        "Which frames go to TF: `all`, the `named` ones and the trackers', or `none`.",
+        "all",
+        choices=("all", "named", "none"),
+    )
+    tf_time_offset_s: float = setting(
+        "TF is predicted, and stamped, this far ahead of the other outputs.", 0.0, at_least=0.0, at_most=0.5
+    )
     frames: dict[str, Frame] = block("Named frames, each with TF and odometry. `tip` always exists.", dict)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from cr_gp_estimator.configuration import consistency
+from cr_gp_estimator.configuration import consistency, world
 from cr_gp_estimator.configuration.building import build
-from cr_gp_estimator.configuration.schema import FORMAT_VERSION, Config
+from cr_gp_estimator.configuration.schema import FORMAT_VERSION, Config, Robot
+from cr_gp_estimator.configuration.urdf import with_urdf_mounts
 from cr_gp_estimator.errors import InputError, suggest
 
 # ROS's own parameters may share the file.
@@ -19,17 +20,18 @@ _MAX_KEYS = 20_000
 
 def from_parameters(parameters: Mapping[str, Any]) -> Config:
     """The checked configuration of `{"robot.nodes": 17, ...}`."""
-    nested = nest(
-        {key: value for key, value in parameters.items() if key.split(".")[0] not in ROS_PARAMETERS}
-    )
+    parameters = {key: value for key, value in parameters.items() if key.split(".")[0] not in ROS_PARAMETERS}
+    nested = nest(parameters)
     version = nested.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"format version {version} is newer than this release's {FORMAT_VERSION}. Upgrade the package."
         )
+    if parameters.get("robot.world_frame"):
+        nested = nest(world.with_world(parameters, build(Robot, nested["robot"], "robot.")))
     config: Config = build(Config, nested)
     consistency.check(config)
-    return config
+    return with_urdf_mounts(config)
 
 
 def to_parameters(config: Config) -> dict[str, Any]:
@@ -50,6 +52,8 @@ def updated(config: Config, changes: Mapping[str, Any]) -> Config:
 def overridden(parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result, changes = dict(parameters), flatten(changes)
     sensors = {key.split(".")[1] for key in result if key.startswith("sensors.")}
+    if {**result, **changes}.get("robot.world_frame"):
+        sensors.add(world.SENSOR)
     for key, value in changes.items():
         section, name, *_ = (*key.split("."), "")
         if section == "sensors" and name and name not in sensors and f"sensors.{name}.type" not in changes:
@@ -58,6 +62,8 @@ def overridden(parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
             result = {old: kept for old, kept in result.items() if not f"{old}.".startswith(f"{key}.")}
         else:
             result[key] = value
+        if key == f"sensors.{name}.mount" and f"{key}_frames" not in changes:
+            result.pop(f"{key}_frames", None)
     return result
 
 

@@ -29,6 +29,12 @@ class Robot:
     node_arclengths_m: Floats | None = setting(
         "The nodes' own arclengths, rising from 0 to the length, in place of `nodes`.", None, at_least=0.0
     )
+    world_frame: str = setting(
+        "If the base moves: a TF frame that is fixed in the world, in which TF gives the base's pose.",
+        "",
+        **FRAME_NAME,
+    )
+    urdf: str = setting("A URDF file in which sensors' `mount_frames` are looked up, in place of TF.", "")
 
     def __post_init__(self) -> None:
         places_m = self.node_arclengths_m
@@ -181,6 +187,10 @@ class Config:
 
     def tracker_frame(self, name: str) -> str:
         return self.trackers[name].frame_id or name
+
+    def is_reference(self, name: str) -> bool:
+        """Whether a sensor is the one on the base that locates its tracker."""
+        return any(tracker.reference_sensor == name for tracker in self.trackers.values())
 
     def expected_frame(self, name: str) -> str:
         """The `frame_id` that a sensor's messages should carry, or "" for any."""

@@ -24,6 +24,7 @@ class Tracker:
     reference_window_s: float = setting(
         "The reference is averaged over this long; 0 if the base moves.", 1.0, at_least=0.0, at_most=60.0
     )
+    publish_tf: bool = setting("Broadcast its frame, unless another node already places it.", True)
     device: TrackerDevice | None = setting("The Aurora behind it, if this package drives it.", None)
 
 
@@ -45,6 +46,12 @@ class Sensor:
     child_frame_id: str = setting("For `tf`: the frame looked up in `frame_id`.", "", **FRAME_NAME)
     tracker: str = setting("The tracker whose frame it reports in; the base frame if empty.", "")
     mount: Floats = pose("Its pose in the backbone's frame at its arclength.")
+    mount_frames: tuple[str, ...] | None = setting(
+        "In place of `mount`: the backbone's frame there and the sensor's own, as TF or the URDF names them.",
+        None,
+        sizes=(2,),
+        **FRAME_NAME,
+    )
     axes: tuple[str, ...] | None = setting(
         "The axes it measures, such as `[x, y, z, rx, ry]`; all by default.", None
     )

@@ -73,6 +73,8 @@ def load_config(
     """
     path = find_config(path_or_name)
     settings = own_settings(read_parameters(path_or_name, node))
+    if (urdf := settings.get("robot.urdf")) and isinstance(urdf, str):
+        settings["robot.urdf"] = str(path.absolute().parent / Path(urdf).expanduser())
     try:
         return from_parameters(overridden(settings, overrides or {}))
     except InputError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -17,6 +18,7 @@ _CUBE, _SPHERE, _CYLINDER = 1, 2, 3
 _MAX_TUBE_SEGMENTS = 32
 _MAX_ELLIPSOIDS = 9
 _SIGMAS = 3.0
+_LIFETIME_STEPS = 5  # rounded up to whole seconds
 _TUBE_DIAMETER, _SENSOR_SIZE = 0.012, 0.022  # in robot lengths
 _MIN_SCALE_M = 1e-6  # RViz complains of a scale of zero
 
@@ -31,6 +33,9 @@ class Markers:
             markers = [new("visualization_msgs/msg/Marker") for _ in range(count)]
             for index, marker in enumerate(markers):
                 marker.header, marker.ns, marker.id, marker.type = header, namespace, index, shape
+                # RViz then places it by the base's latest pose, which a slower arm may not have at our stamp.
+                marker.frame_locked = True
+                marker.lifetime.sec = math.ceil(_LIFETIME_STEPS / config.window.rate_hz)
             return markers
 
         self._length_m = config.robot.length_m

@@ -6,15 +6,16 @@ They are made once and refilled, which costs a third of making them anew.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
+from cr_gp_estimator.estimation.backbone import Backbone
+from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.messages.fields import Factory, Rows, set_stamp
 from cr_gp_estimator.messages.markers import Markers
 from cr_gp_estimator.messages.names import (
@@ -29,9 +30,6 @@ from cr_gp_estimator.messages.names import (
 )
 from cr_gp_estimator.messages.state import StateCloud
 from cr_gp_estimator.sensors.fields import set_pose, set_transform, set_xyz
-
-if TYPE_CHECKING:
-    from cr_gp_estimator.estimation.estimate import Estimate
 
 _TRANSFORM = "geometry_msgs/msg/TransformStamped"
 
@@ -61,6 +59,11 @@ class OutputMessages:
         )
         self._samples = slice(len(frames), len(frames) + count)
         self._frame_mounts = [None if f.mount == IDENTITY else se3.from_xyz_quat(f.mount) for f in frames]
+        self._tf_mounts = se3.from_xyz_quat(
+            np.array([*(frame.mount for frame in frames), *[IDENTITY] * count])
+        )[: len(frame_ids(config))]
+        #: The trackers whose frames are left out of TF, because another node places them.
+        self.withheld_trackers: Collection[str] = ()
 
         self._header = new("std_msgs/msg/Header")  # shared, so that one assignment stamps them all
         self._header.frame_id = self._base_frame
@@ -71,6 +74,10 @@ class OutputMessages:
             name: self._stamped(_TRANSFORM, child)
             for name, child in tracker_frame_ids(config, moving=True).items()
         }
+        self._tf_header = new("std_msgs/msg/Header")
+        self._tf_header.frame_id = self._base_frame
+        for stamped in (*self._transforms, *self._tracker_transforms.values()):
+            stamped.header = self._tf_header
         self._path = self._stamped("nav_msgs/msg/Path")
         self._path.poses = [self._stamped("geometry_msgs/msg/PoseStamped") for _ in range(count)]
         self._odometry = {
@@ -96,7 +103,8 @@ class OutputMessages:
         wanted = set(self.types if topics is None else topics)
         if not wanted:
             return
-        needed = slice(self._samples.start if wanted <= self._odometry.keys() else None)
+        only_named = {*self._odometry, *([TF] if self._config.outputs.tf == "named" else [])}
+        needed = slice(self._samples.start if wanted <= only_named else None)
         backbone = estimate.query(self._arclengths_m[needed], time_s)
         rows = Rows.of(backbone)
         frames = [
@@ -112,7 +120,7 @@ class OutputMessages:
                 _fill_odometry(odometry, frame)
                 yield topic, odometry
         if TF in wanted:
-            self._fill_tf([frame.xyz_quat.tolist() for frame in frames] + poses, estimate.base_T_tracker)
+            self._fill_tf(estimate, backbone, stamp_ns)
             yield TF, self._tf
         if PATH in wanted:
             for stamped, pose in zip(self._path.poses, poses, strict=True):
@@ -128,6 +136,8 @@ class OutputMessages:
         """The TFMessage that places each tracker whose pose is configured."""
         message = self._new("tf2_msgs/msg/TFMessage")
         for name, child in tracker_frame_ids(self._config, moving=False).items():
+            if name in self.withheld_trackers:
+                continue
             stamped = self._new(_TRANSFORM)
             stamped.header.frame_id, stamped.child_frame_id = self._base_frame, child
             set_stamp(stamped.header, stamp_ns)
@@ -136,10 +146,18 @@ class OutputMessages:
             message.transforms.append(stamped)
         return message
 
-    def _fill_tf(self, poses: list[list[float]], base_T_tracker: Mapping[str, Array]) -> None:
+    def _fill_tf(self, estimate: Estimate, backbone: Backbone, stamp_ns: int) -> None:
+        count = len(self._transforms)
+        reach_s = max_gap_s(1 / self._config.window.rate_hz) + (estimate.time_s - backbone.time_s)
+        ahead_s = min(self._config.outputs.tf_time_offset_s, reach_s)
+        if ahead_s > 0:
+            backbone = estimate.query(self._arclengths_m[:count], backbone.time_s + ahead_s)
+        set_stamp(self._tf_header, stamp_ns + round(1e9 * ahead_s))
         transforms = list(self._transforms)
+        poses = se3.to_xyz_quat(backbone.base_T_body[:count] @ self._tf_mounts).tolist()
+        base_T_tracker = estimate.base_T_tracker
         for name, stamped in self._tracker_transforms.items():
-            if name in base_T_tracker:
+            if name in base_T_tracker and name not in self.withheld_trackers:
                 transforms.append(stamped)
                 poses.append(se3.to_xyz_quat(base_T_tracker[name]).tolist())
         for stamped, pose in zip(transforms, poses, strict=True):

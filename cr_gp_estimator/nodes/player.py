@@ -52,6 +52,7 @@ class PlayerNode(Node):
         self._bag, self._playback, self._progress = bag, playback, progress
         self._outlets: dict[str, list[Any]] = defaultdict(list)
         self._awaited: list[Any] = []
+        self._leaves_out = {route.source: route.leaves_out for route in routes if route.leaves_out}
         for route in routes:
             self._advertise(route)
         if not self._outlets:
@@ -121,7 +122,9 @@ class PlayerNode(Node):
                     tick_ns = next(ticks_ns)
                 if time_ns > end_ns:
                     break
-                if time_ns >= start_ns or self._bag.topics[source].latched:
+                if source in self._leaves_out and self._leaves_out[source](data):
+                    continue
+                if time_ns >= start_ns or self._bag.topics[source].latched or source.endswith("tf_static"):
                     for publisher in self._outlets[source]:
                         publisher.publish(bytes(data))
             yield tick_ns

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.messages.names import TF, TF_STATIC, EstimateFrames
+from cr_gp_estimator.messages.tf_message import read_transforms
+from cr_gp_estimator.recordings.bag.frames import tf_topics
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.topics import reference_topics, sensor_topics
 from cr_gp_estimator.recordings.reading import NAMESPACE, sensor_sources
 from cr_gp_estimator.recordings.recording import EPOCH_S
-from cr_gp_estimator.sensors import sensor_topic
+from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
 CLOCK = "/clock"
-_TF_STATIC = "/tf_static"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Route:
     source: str
     topic: str
     awaited: bool = False
+    leaves_out: Callable[[bytes], bool] | None = field(default=None, compare=False)
 
 
 def every_topic(bag: Bag, only: Sequence[str] = ()) -> list[Route]:
@@ -39,17 +43,30 @@ def every_topic(bag: Bag, only: Sequence[str] = ()) -> list[Route]:
 
 
 def estimator_inputs(bag: Bag, config: Config, remap: Mapping[str, str]) -> list[Route]:
-    """The sensors on the topics that the estimator reads, and the references; never an earlier estimate."""
+    """The sensors on the estimator's topics, TF and the references; never an earlier estimate."""
     namespace = remap.get(NAMESPACE)
     sources = sensor_topics(bag, config, sensor_sources(config, remap), namespace, bag.warnings)
-    routes = [Route(source, sensor_topic(config, name), awaited=True) for name, source in sources.items()]
-    if _TF_STATIC in bag.topics and any(config.sensors[name].type == "tf" for name in sources):
-        routes.append(Route(_TF_STATIC, _TF_STATIC))
+    on_tf = {name for name in sources if sensor_model(config, name).reads_tf}
+    routes = [
+        Route(source, sensor_topic(config, name), awaited=True)
+        for name, source in sources.items()
+        if name not in on_tf
+    ]
+    for source in tf_topics(bag, namespace, {sources[name] for name in on_tf}):
+        topic = TF_STATIC if source.endswith("_static") else TF
+        routes.append(Route(source, topic, bool(on_tf), partial(_is_an_estimate, EstimateFrames(config))))
     for name, source in reference_topics(bag, namespace, ["geometry_msgs/msg/PoseStamped"]).items():
         for leaf in ("pose", "arclength"):
             if (beside := source.removesuffix("pose") + leaf) in bag.topics:
                 routes.append(Route(beside, f"reference/{name}/{leaf}"))
     return list(dict.fromkeys(routes))
+
+
+def _is_an_estimate(frames: EstimateFrames, data: bytes) -> bool:
+    try:
+        return not frames.others(read_transforms(data))
+    except InputError:
+        return True
 
 
 def span_ns(bag: Bag, start_s: float | None, end_s: float | None) -> tuple[int, int]:

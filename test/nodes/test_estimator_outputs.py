@@ -9,7 +9,7 @@ from support.ros import RosDomain, level, stamp_ns, values
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -17,7 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.health import Level
 from support import live_faults as faults
-from support.live_rig import EPOCH_NS, Rig, motion, score, xyz_quat
+from support.live_rig import EPOCH_NS, LATCHED, Rig, motion, score, xyz_quat
 
 SAMPLES = 12
 TOOL_MOUNT = [0.01, 0.0, 0.05, 0.5, 0.5, 0.5, 0.5]
@@ -43,7 +43,6 @@ NODE_ONLY = {
     "qos_overrides./left/backbone/state.publisher.durability": "transient_local",
     "qos_overrides./left/aurora/aurora1/pose.subscription.reliability": "reliable",
 }
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @pytest.fixture(scope="module")
@@ -181,6 +180,8 @@ def test_markers_draw_the_tube_the_ellipsoids_and_the_sensors(rig):
         np.testing.assert_allclose(pose[:3, 3], (start + end) / 2, atol=1e-9)
         assert abs(pose[:3, 2] @ (end - start)) == pytest.approx(marker.scale.z)
         assert marker.scale.z == pytest.approx(np.linalg.norm(end - start))
+
+    assert all(m.frame_locked and m.lifetime.sec == 1 for m in newest(rig, "markers").markers)
 
     ellipsoid = markers(rig, "ellipsoids")[-1]
     diameters = np.array([ellipsoid.scale.x, ellipsoid.scale.y, ellipsoid.scale.z])

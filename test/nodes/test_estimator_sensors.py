@@ -1,16 +1,14 @@
 """Every kind of sensor, and every way for its topic to be wrong."""
 
-from importlib.util import find_spec
-
 import numpy as np
 import pytest
 
 from support.ros import RosDomain, level, values
 
 # isort: split
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -18,13 +16,9 @@ from tf2_msgs.msg import TFMessage
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.health import Level
 from cr_gp_estimator.sensors import sensor_topic
-from cr_gp_estimator.sensors.fields import set_transform
 from cr_gp_estimator.simulation import true_values
 from support import live_faults as faults
-from support.live_rig import Rig, motion, xyz_quat
-
-LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-HAS_TF2_ROS = find_spec("tf2_ros") is not None
+from support.live_rig import LATCHED, Rig, motion, tf_message, xyz_quat
 
 
 def sensor(name, kind, arclength_m, noise_std, **more):
@@ -74,8 +68,11 @@ def test_every_type_is_used(rig):
 
 def test_a_tracker_located_by_its_reference_is_on_tf(rig):
     heard = rig.ros.listen(TFMessage, "/tf")
-    rig.ros.wait_until(lambda: rig.step() and heard, "/tf")
-    (tracker,) = (stamped for stamped in heard[-1].transforms if stamped.child_frame_id == "aurora")
+
+    def trackers():
+        return [stamped for m in heard[-1:] for stamped in m.transforms if stamped.child_frame_id == "aurora"]
+
+    (tracker,) = rig.ros.wait_until(lambda: rig.step() and trackers(), "the tracker on /tf")
     tracker_T_base = se3.from_xyz_quat(true_values(motion(), rig.config, "aurora0", 0.0))
     assert np.linalg.norm(tracker_T_base[:3, 3]) > 0.1
     np.testing.assert_allclose(
@@ -107,7 +104,6 @@ def test_publishers_of_any_qos_are_heard(rig):
         assert level(status) == Level.OK and float(values(status)["age_s"]) < 0.1
 
 
-@pytest.mark.skipif(not HAS_TF2_ROS, reason="needs tf2_ros")
 def test_a_pose_from_tf():
     with RosDomain() as ros:
         # The simulated poses are in `stand`, and the node looks them up through a static link to `bench`.
@@ -115,10 +111,8 @@ def test_a_pose_from_tf():
         ros.wait_until(
             lambda: rig.try_step() and any("TF does not link" in s.message for s in ros.diagnostics)
         )
-        link = TransformStamped(child_frame_id="stand")
-        link.header.frame_id = "bench"
-        set_transform(link.transform, [0.0] * 6 + [1.0])
-        ros.advertise(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
+        link = tf_message(0, ("bench", "stand", np.eye(4)))
+        ros.advertise(TFMessage, "/tf_static", LATCHED).publish(link)
 
         def used():
             return int(values(ros.wait_for_status(": mocap"))["used"])
@@ -135,11 +129,3 @@ def test_a_pose_from_tf():
         before = used()
         assert rig.run(1.0)[-1].error_m < 0.005 and used() - before > 90
         rig.process.stop_cleanly()
-
-
-@pytest.mark.skipif(HAS_TF2_ROS, reason="tf2_ros is installed")
-def test_a_pose_from_tf_says_what_to_install():
-    with RosDomain() as ros:
-        process = ros.start("estimator", {"config": "tdcr.yaml", **MOCAP})
-        assert process.wait() == 2
-        assert "tf2-ros-py" in process.log and "Traceback" not in process.log

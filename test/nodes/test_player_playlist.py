@@ -1,5 +1,6 @@
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from cr_gp_estimator.configuration import load_config
@@ -7,6 +8,7 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.player_playlist import Route, estimator_inputs, every_topic, span_ns
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.writer import bag_writer
+from support.tf_bags import write_link
 
 POSE = "geometry_msgs/msg/PoseStamped"
 TOPICS = {
@@ -61,3 +63,15 @@ def test_start_and_end(first_s, flags, expected_s):
 def test_a_span_outside_the_bag_is_refused(bag):
     with pytest.raises(InputError, match="runs from 1 to 1 s"):
         span_ns(bag, 2.0, None)
+
+
+def test_tf_is_played_without_an_earlier_estimate(tmp_path):
+    with bag_writer(tmp_path / "bag") as out:
+        out.write("/aurora/aurora1/pose", 10**9, out.new(POSE))
+        write_link(out, "/tf_static", 1.0, "flange", "base", np.eye(4))
+        for parent, child in (("world", "flange"), ("base", "tip")):
+            write_link(out, "/tf", 1.0, parent, child, np.eye(4))
+    with Bag(tmp_path / "bag") as bag:
+        _, moving, static = estimator_inputs(bag, load_config("tdcr"), {})
+        assert (moving, static) == (Route("/tf", "/tf"), Route("/tf_static", "/tf_static"))
+        assert [moving.leaves_out(data) for _, _, data in bag.messages(["/tf"])] == [False, True]

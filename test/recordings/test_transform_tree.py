@@ -1,13 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.bag.writer import bag_writer
-from cr_gp_estimator.sensors.fields import set_transform
+from support.tf_bags import write_link
 
 STAND_T_BASE = se3.exp(np.array([0.1, 0.2, 0.3, 0.5, -0.4, 0.3]))
 BODY_T_MARKER = se3.exp(np.array([0.01, 0.0, 0.02, 0.0, 1.0, 0.2]))
@@ -26,17 +27,7 @@ def bag(tmp_path_factory):
     """Motion capture tracks a body and, slower and with a gap, the stand that carries the robot."""
     path = tmp_path_factory.mktemp("tf") / "bag"
     with bag_writer(path) as out:
-
-        def publish(topic, time_s, parent, child, pose):
-            stamped, message = (
-                out.new("geometry_msgs/msg/TransformStamped"),
-                out.new("tf2_msgs/msg/TFMessage"),
-            )
-            stamped.header.frame_id, stamped.child_frame_id, message.transforms = parent, child, [stamped]
-            set_stamp(stamped.header, round(time_s * 1e9))
-            set_transform(stamped.transform, se3.to_xyz_quat(pose).tolist())
-            out.write(topic, round(time_s * 1e9), message)
-
+        publish = partial(write_link, out)
         publish("/tf_static", 9.0, "stand", "base", STAND_T_BASE)
         publish("/tf_static", 9.0, "/body", "marker", BODY_T_MARKER)
         for time_s in np.arange(1, 24) / 4:

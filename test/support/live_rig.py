@@ -13,18 +13,24 @@ import numpy as np
 from support.ros import stamp_ns
 
 # isort: split
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
 
 from cr_gp_estimator.configuration import load_config
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.messages.names import output_types
 from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.nodes.runtime import message_class
+from cr_gp_estimator.sensors.fields import set_transform
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
 EPOCH_NS = 1_700_000_000 * 10**9
 TICK_NS = 33_333_334  # no shorter than the node's period, so that every tick is a step
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 motion = cache(simulate_motion)
 
@@ -65,6 +71,18 @@ def score(odometry, base_T_true):
     )
 
 
+def tf_message(time_ns, *links):
+    """Each link is a parent, a child, and the child's pose."""
+    message = TFMessage()
+    for parent, child, pose in links:
+        stamped = TransformStamped(child_frame_id=child)
+        stamped.header.frame_id = parent
+        set_stamp(stamped.header, time_ns)
+        set_transform(stamped.transform, se3.to_xyz_quat(pose).tolist())
+        message.transforms.append(stamped)
+    return message
+
+
 def _new(type_name):
     return message_class(type_name)()
 
@@ -83,7 +101,7 @@ class Sensors:
 
     def __init__(self, ros, config, namespace="", origin_ns=EPOCH_NS, seed=0):
         self.origin_ns = origin_ns
-        self._samples = simulate_sensors(motion(), config, motion().period_s, seed, dropout=False)
+        self.samples = simulate_sensors(motion(), config, motion().period_s, seed, dropout=False)
         self.messages = {name: SensorMessages(config, name, _new) for name in config.enabled_sensors}
         self.publishers = {
             name: ros.advertise(
@@ -97,7 +115,7 @@ class Sensors:
         period_ns = round(1e9 * motion().period_s)
         for period in sorted({(t - self.origin_ns) // period_ns for t in (after_ns, until_ns)}):
             start_ns = self.origin_ns + period * period_ns
-            for name, samples in self._samples.items():
+            for name, samples in self.samples.items():
                 first, last = samples.stamps_s.searchsorted(
                     [(after_ns - start_ns) / 1e9, (until_ns - start_ns) / 1e9]
                 )

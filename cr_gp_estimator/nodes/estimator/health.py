@@ -33,6 +33,7 @@ class EstimateHealth:
     def __init__(self, node: Node, period_s: float) -> None:
         self._node, self._period_s = node, period_s
         self.interval = Interval()
+        self.obstacle = ""  # what keeps the estimate from starting, other than the sensors
         self._stale: bool | None = None  # None while there is no estimate
         self._overruns = self._skipped = 0
         self._restarts: Counter[str] = Counter()
@@ -89,7 +90,7 @@ class EstimateHealth:
         if clock.ros_time_is_active and not interval.steps_s:
             return [(Level.STALE, _PAUSED)]
         if self._stale is None:
-            return [(Level.STALE, _WAITING)]
+            return [(Level.STALE, self.obstacle or _WAITING)]
         return [(Level.STALE, _STALE)] if self._stale else []
 
     def _timing_faults(self, interval: Interval) -> list[tuple[Level, str]]:

@@ -1,25 +1,31 @@
-"""Getting each sensor's messages into the estimator, past the checks that only ROS can make."""
+"""Getting one sensor's messages into the estimator, past the checks that only ROS can make."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.estimator import Estimator
 from cr_gp_estimator.messages.fields import stamp_ns
+from cr_gp_estimator.messages.frames import SensorFrames, Treatment
 from cr_gp_estimator.nodes.estimator.clock import StepClock
+from cr_gp_estimator.nodes.estimator.listener import Backlog, TfListener
 from cr_gp_estimator.nodes.estimator.tf import TfSource
 from cr_gp_estimator.nodes.estimator.topic import TopicSource
 from cr_gp_estimator.sensors import sensor_model
 
 SYNCHRONISE = "synchronise the two hosts' clocks (chrony or PTP)"
-
-# Further than this outside the window, a stamp is not late or early but on another clock.
-_OTHER_CLOCK_S = 3.0
+_NO_TRANSFORM = (
+    "TF has no pose between '{}' and '{}' at the samples' stamps. "
+    "Check that every moving link between them is published at least once a second, on the same clock."
+)
 
 
 @dataclass
@@ -29,6 +35,7 @@ class Tally:
     received: int = 0
     heard_s: float = -math.inf
     least_lead_s: float = math.inf  # of its stamps over the clock, since this was last cleared
+    warning: str = ""  # about samples that were used all the same, since this was last cleared
     refused: Counter[str] = field(default_factory=Counter)
     advice: dict[str, str] = field(default_factory=dict)  # by reason
 
@@ -37,68 +44,108 @@ class Tally:
         self.advice[reason] = advice
 
 
-class Intake:
-    def __init__(self, node: Node, config: Config, estimator: Estimator, clock: StepClock) -> None:
-        self._node, self._config, self._estimator, self._clock = node, config, estimator, clock
-        self._models = {name: sensor_model(config, name) for name in config.enabled_sensors}
-        self._max_offset_s = max(config.window.length_s, config.window.lag_s) + _OTHER_CLOCK_S
-        self.tallies = {name: Tally() for name in self._models}
+class MessageIntake:
+    def __init__(
+        self, node: Node, config: Config, sensor: str, listener: TfListener, clock: StepClock
+    ) -> None:
+        self._node, self._sensor, self._listener, self._clock = node, sensor, listener, clock
+        self._model = sensor_model(config, sensor)
+        self._frames = SensorFrames(config, sensor, self._model)
+        self._tf_frames = (config.expected_frame(sensor), config.sensors[sensor].child_frame_id)
+        self.tally = Tally()
+        self.source = (
+            TfSource(listener, config, sensor)
+            if self._model.reads_tf
+            else TopicSource(node, config, sensor, self._model.message_types)
+        )
+        self._backlogs: dict[tuple[str, str], Backlog[Any]] = defaultdict(Backlog)  # by target and frame
+        self._untransformed = ""  # the frame of the latest reading that was used as it came
 
-        from_tf = tuple(name for name in self._models if config.sensors[name].type == "tf")
-        self.sources: list[TopicSource | TfSource] = [TfSource(node, config, from_tf)] if from_tf else []
-        self.sources += [
-            TopicSource(node, config, name, model.message_types)
-            for name, model in self._models.items()
-            if name not in from_tf
-        ]
+    def frame_now_known(self) -> str:
+        """Once, the frame of readings that were used as they came, when TF has since placed it."""
+        frame = self._untransformed
+        if frame and self._frames.treatment(frame, self._listener.tree).target:
+            self._untransformed = ""
+            return frame
+        return ""
 
-    def feed(self, now_ns: int) -> int | None:
-        """Add everything that waits; return when the first of it arrived, on the system clock."""
+    def feed(self, estimator: Estimator, now_ns: int) -> list[int]:
+        """Add everything that waits; return when each message arrived, on the system clock."""
         arrivals_ns = []
-        for source in self.sources:
-            for sensor, message, arrived_ns in source.take(now_ns):
-                self._add(sensor, message, now_ns)
-                arrivals_ns.append(arrived_ns)
-        return min(arrivals_ns, default=0) or None
+        treatments: dict[str, Treatment] = {}
+        for message, arrived_ns in self.source.take(now_ns):
+            self.tally.received += 1
+            self.tally.heard_s = self._clock.seconds(now_ns)
+            arrivals_ns.append(arrived_ns)
+            if message is None:
+                self.tally.refuse("no_transform", _NO_TRANSFORM.format(*self._tf_frames))
+            elif self._well_stamped(stamp_ns(message.header), now_ns):
+                frame = self._frames.source(message.header.frame_id)
+                if frame not in treatments:
+                    treatments[frame] = self._frames.treatment(frame, self._listener.tree)
+                self._take(estimator, message, frame, treatments[frame])
+        self._feed_transformed(estimator, now_ns)
+        return arrivals_ns
 
     def forget(self) -> None:
         """Drop what waits, after a jump of the clock."""
-        for source in self.sources:
-            source.forget()
-        for tally in self.tallies.values():
-            tally.heard_s = -math.inf
+        self.source.forget()
+        self._backlogs.clear()
+        self.tally.heard_s = -math.inf
 
-    def _add(self, sensor: str, message: Any, now_ns: int) -> None:
-        tally, time_ns, frame_id = self.tallies[sensor], stamp_ns(message.header), message.header.frame_id
-        tally.received += 1
-        tally.heard_s = self._clock.seconds(now_ns)
+    def _well_stamped(self, time_ns: int, now_ns: int) -> bool:
         lead_s = (time_ns - now_ns) / 1e9
+        if self._listener.on_our_clock(time_ns, now_ns):
+            self.tally.least_lead_s = min(self.tally.least_lead_s, lead_s)
+            return True
         if time_ns == 0:
-            tally.refuse(
+            self.tally.refuse(
                 "zero_stamp", "Stamps are zero. Make the driver set header.stamp from the ROS clock."
             )
-        elif abs(lead_s) > self._max_offset_s:
-            tally.refuse("other_clock", self._clock_advice(lead_s))
-        elif not self._in_expected_frame(sensor, frame_id):
-            tally.refuse(
-                "wrong_frame",
-                f"The frame_id is {frame_id[:80]!r}, not {self._config.expected_frame(sensor)!r}. "
-                f"If that is the frame you mean, put it in 'sensors.{sensor}.frame_id'.",
-            )
         else:
-            tally.least_lead_s = min(tally.least_lead_s, lead_s)
-            try:
-                self._estimator.add(
-                    sensor, self._clock.seconds(time_ns), *self._models[sensor].decode(message)
-                )
-            except InputError as error:
-                tally.refuse("unreadable", str(error))
-            except Exception as error:  # a sensor type may be the user's own code
-                tally.refuse("unreadable", f"Decoding raised {error!r}. Correct the sensor type's decode().")
+            self.tally.refuse("other_clock", self._clock_advice(lead_s))
+        return False
 
-    def _in_expected_frame(self, sensor: str, frame_id: str) -> bool:
-        accepted = self._config.accepted_frames(sensor)
-        return not accepted or frame_id.lstrip("/") in accepted
+    def _take(self, estimator: Estimator, message: Any, frame: str, treatment: Treatment) -> None:
+        if treatment.warning and not self._listener.settled and self._frames.is_foreign(frame):
+            return  # TF may be about to place it
+        if not treatment.usable:
+            self.tally.refuse("wrong_frame", treatment.warning)
+            return
+        self.tally.warning = treatment.warning or self.tally.warning
+        with self._refusing_the_unreadable():
+            time_ns, reading = stamp_ns(message.header), self._model.decode(message)
+            if treatment.target:
+                self._backlogs[treatment.target, frame].add(time_ns, reading)
+            else:
+                self._untransformed = frame if self._frames.is_foreign(frame) else ""
+                estimator.add(self._sensor, self._clock.seconds(time_ns), *reading)
+
+    def _feed_transformed(self, estimator: Estimator, now_ns: int) -> None:
+        for (target, frame), backlog in list(self._backlogs.items()):
+            for time_ns, (value, covariance), pose in backlog.release(
+                self._listener.tree, target, frame, now_ns
+            ):
+                if pose is None:
+                    self.tally.refuse("no_transform", _NO_TRANSFORM.format(target, frame))
+                    continue
+                with self._refusing_the_unreadable():
+                    values, covariances = self._frames.transformed(
+                        target, pose[None], np.array([value]), covariance
+                    )
+                    covariance_there = None if covariances is None else covariances[0]
+                    estimator.add(self._sensor, self._clock.seconds(time_ns), values[0], covariance_there)
+            if not backlog:
+                del self._backlogs[target, frame]
+
+    @contextmanager
+    def _refusing_the_unreadable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.tally.refuse("unreadable", str(error))
+        except Exception as error:  # a sensor type may be the user's own code
+            self.tally.refuse("unreadable", f"Decoding raised {error!r}. Correct the sensor type's decode().")
 
     def _clock_advice(self, lead_s: float) -> str:
         fact = f"Stamps are {abs(lead_s):.4g} s {'ahead of' if lead_s > 0 else 'behind'} the ROS clock."

@@ -2,22 +2,36 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from std_srvs.srv import Trigger
 
+from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.estimation.estimate import Estimate
 from cr_gp_estimator.estimation.estimator import Estimator
+from cr_gp_estimator.messages.frames import awaits_mounts, with_mounts
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.estimator.blas import blas_warning
 from cr_gp_estimator.nodes.estimator.clock import StepClock
 from cr_gp_estimator.nodes.estimator.health import EstimateHealth
-from cr_gp_estimator.nodes.estimator.intake import Intake
-from cr_gp_estimator.nodes.estimator.publisher import Snapshot
+from cr_gp_estimator.nodes.estimator.intake import MessageIntake
+from cr_gp_estimator.nodes.estimator.listener import TfListener
 from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
 _REPORT_PERIOD_S = 1.0
 _SAME_STAMP_NS = 1000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """An estimate, and the moment of it to publish: `time_s` on its own clock, `stamp_ns` on ROS's."""
+
+    estimate: Estimate
+    time_s: float
+    stamp_ns: int
+    silent_sensors: frozenset[str]
 
 
 class EstimatorNode(ConfiguredNode):
@@ -30,16 +44,20 @@ class EstimatorNode(ConfiguredNode):
         self._period_s = 1.0 / config.window.rate_hz
         self._estimator = Estimator(config)
         self._step_clock = StepClock(self._period_s)
-        self._intake = Intake(self, config, self._estimator, self._step_clock)
-        self._polled = [queue.subscription for source in self._intake.sources for queue in source.queues]
+        self.listener = TfListener(self, config)
+        self._intakes = {
+            name: MessageIntake(self, config, name, self.listener, self._step_clock)
+            for name in config.enabled_sensors
+        }
+        queues = [*self.listener.queues, *(intake.source.queue for intake in self._intakes.values())]
+        self._polled = [queue.subscription for queue in queues]
         self._time_s = 0.0
         self._published_ns = 0
 
         self._health = EstimateHealth(self, self._period_s)
         self._sensor_health = {
-            name: SensorHealth(name, source, self._intake.tallies[name], config.window.stale_after_s)
-            for source in self._intake.sources
-            for name in source.sensors
+            name: SensorHealth(name, intake.source, intake.tally, config.window.stale_after_s)
+            for name, intake in self._intakes.items()
         }
         self._diagnostics = Diagnostics(self)
         if warning := blas_warning(config):
@@ -89,7 +107,10 @@ class EstimatorNode(ConfiguredNode):
 
     def _step(self, now_ns: int) -> bool | None:
         """Returns whether the estimate is stale, or None if there is none."""
-        arrived_ns = self._intake.feed(now_ns)
+        self.listener.update(now_ns)
+        if not self._mounted():
+            return None
+        arrived_ns = self._feed(now_ns)
         estimate = self._estimator.step(self._time_s)
         if estimate is None:
             return None
@@ -104,6 +125,26 @@ class EstimatorNode(ConfiguredNode):
             if arrived_ns is not None:
                 self._health.interval.latencies_s.append((time.time_ns() - arrived_ns) / 1e9)
         return bool(estimate.stale)
+
+    def _mounted(self) -> bool:
+        """Whether every sensor's mount is known, after taking from TF those that it is to give."""
+        if awaits_mounts(self.config):
+            try:
+                self.config = with_mounts(self.config, self.listener.tree)
+            except InputError as error:
+                self._health.obstacle = str(error)
+                return False
+            self._estimator, self._health.obstacle = Estimator(self.config), ""
+            for intake in self._intakes.values():
+                intake.forget()
+        return True
+
+    def _feed(self, now_ns: int) -> int | None:
+        """Add every message that waits; return when the first of them arrived, on the system clock."""
+        if frames := [frame for intake in self._intakes.values() if (frame := intake.frame_now_known())]:
+            self._restart("new_frame", f"TF has begun to place '{frames[0]}', so the estimate restarted.")
+        arrivals_ns = [at for intake in self._intakes.values() for at in intake.feed(self._estimator, now_ns)]
+        return min(filter(None, arrivals_ns), default=None)
 
     def _silent_sensors(self) -> frozenset[str]:
         oldest_s = self._time_s - self.config.window.stale_after_s
@@ -123,7 +164,9 @@ class EstimatorNode(ConfiguredNode):
             "clock_jump",
             f"The clock jumped {direction} {abs(jump_s):.4g} s, so the estimate restarted: {cause}.",
         )
-        self._intake.forget()
+        self.listener.forget()
+        for intake in self._intakes.values():
+            intake.forget()
         self._published_ns = 0
 
     def _restart(self, reason: str, advice: str = "") -> None:
@@ -142,7 +185,8 @@ class EstimatorNode(ConfiguredNode):
             self._start_stepping()
         status, elapsed_s = self._estimator.status(), self._health.interval.elapsed_s
         reports = [self._health.report(status)]
-        if self.get_clock().now().nanoseconds:  # without a clock, the sensors have not been read
+        # Without a clock or the mounts, the sensors have not been read.
+        if self.get_clock().now().nanoseconds and not self._health.obstacle:
             reports += [
                 health.report(status.sensors[name], self._time_s, elapsed_s)
                 for name, health in self._sensor_health.items()

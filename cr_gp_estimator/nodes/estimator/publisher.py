@@ -2,37 +2,28 @@
 
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.serialization import serialize_message
 
-from cr_gp_estimator.estimation.estimate import Estimate
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.health import Health, Level
-from cr_gp_estimator.messages.names import TF
+from cr_gp_estimator.messages.names import TF, frame_ids, tracker_frame_ids
 from cr_gp_estimator.messages.outputs import OutputMessages
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
+from cr_gp_estimator.nodes.estimator.node import EstimatorNode, Snapshot
 from cr_gp_estimator.nodes.qos import QosNode
-from cr_gp_estimator.nodes.runtime import ConfiguredNode, message_class, steady_timer
+from cr_gp_estimator.nodes.runtime import message_class, steady_timer
 from cr_gp_estimator.nodes.transforms import Broadcaster
 
 _DEPTH = 10
 _REPORT_PERIOD_S = 1.0
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """An estimate, and the moment of it to publish: `time_s` on its own clock, `stamp_ns` on ROS's."""
-
-    estimate: Estimate
-    time_s: float
-    stamp_ns: int
-    silent_sensors: frozenset[str]
-
-
 class PublisherNode(QosNode):
     """It takes its configuration, its clock and its QoS overrides from the estimator's node."""
 
-    def __init__(self, estimator: ConfiguredNode) -> None:
+    def __init__(self, estimator: EstimatorNode) -> None:
         name, config = f"{estimator.get_name()}_publisher", estimator.config
         # A rule of its own outranks the process-wide `__node:=`, which would name both nodes alike.
         super().__init__(
@@ -41,40 +32,85 @@ class PublisherNode(QosNode):
             parameter_overrides=[estimator.get_parameter("use_sim_time")],
         )
         self.inherit_qos(estimator.qos_overrides)
-        self._messages = OutputMessages(
-            config, lambda kind: message_class(kind)(), lambda raw: array("B", raw)
-        )
-        self._tf = Broadcaster(self)
+        self._estimator, self._listener = estimator, estimator.listener
+        self._trackers = tracker_frame_ids(config, moving=True) | tracker_frame_ids(config, moving=False)
+        self._withheld = set(self._trackers)  # until it is clear that no other node places them
+        self._lay_out(config)
+        self._tf = Broadcaster(self) if TF in self._messages.types else None
         self._outputs = {
             topic: self._tf.publisher
-            if topic == TF
+            if self._tf and topic == TF
             else self.create_publisher(message_class(kind), topic, _DEPTH)
             for topic, kind in self._messages.types.items()
         }
-        self._static_tf = Broadcaster(self, static=True)
-        if trackers := self._messages.static_transforms(self.get_clock().now().nanoseconds).transforms:
-            self._static_tf.send(trackers)
+        self._static_tf: Broadcaster | None = None
         self._diagnostics = Diagnostics(self)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
 
+    def _lay_out(self, config: Config) -> None:
+        self._config = config
+        self._messages = OutputMessages(
+            config, lambda kind: message_class(kind)(), lambda raw: array("B", raw)
+        )
+        self._messages.withheld_trackers = self._withheld
+
     def publish(self, snapshot: Snapshot) -> None:
+        if self._estimator.config is not self._config:  # TF has given the sensors' mounts
+            self._lay_out(self._estimator.config)
         for topic, message in self._messages.fill(
             snapshot.estimate, snapshot.time_s, snapshot.stamp_ns, self._subscribed(), snapshot.silent_sensors
         ):
-            if topic == TF:
+            if self._tf and topic == TF:
                 self._tf.send(message.transforms)
             else:
                 self._outputs[topic].publish(message)
 
     def _subscribed(self) -> list[str]:
-        return [topic for topic, publisher in self._outputs.items() if publisher.get_subscription_count()]
+        """The topics that anyone else listens to. This process itself always listens to TF."""
+        own = self._listener.moving.subscription.topic_name
+        return [
+            topic
+            for topic, publisher in self._outputs.items()
+            if publisher.get_subscription_count() > (publisher.topic_name == own)
+        ]
+
+    def _place_trackers(self) -> None:
+        """Broadcast only those trackers' frames that would neither get a second parent nor close a loop."""
+        self._listener.update_static()
+        tree, base = self._listener.tree, self._config.robot.base_frame_id
+        taken = {
+            n for n, frame in self._trackers.items() if tree.parent_of(frame) or tree.connects(base, frame)
+        }
+        if taken == self._withheld or not self._listener.settled:
+            return
+        self._withheld = self._messages.withheld_trackers = taken
+        if self._static_tf:  # its last message would go on reaching new listeners
+            self.destroy_publisher(self._static_tf.publisher)
+            self._static_tf = None
+        message = self._messages.static_transforms(self.get_clock().now().nanoseconds)
+        if message.transforms:
+            self._listener.disregard(serialize_message(message))
+            self._static_tf = Broadcaster(self, static=True)
+            self._static_tf.send(message.transforms)
 
     def _report(self) -> None:
-        faults = " ".join(self._mismatches())
-        values = {"subscribed": " ".join(self._subscribed())}
+        self._place_trackers()
+        faults = " ".join([*self._mismatches(), *self._second_parents()])
+        values = {
+            "subscribed": " ".join(self._subscribed()),
+            "withheld_frames": " ".join(sorted(self._trackers[name] for name in self._withheld)),
+        }
         self._diagnostics.publish(
             [Health("outputs", Level.WARN if faults else Level.OK, faults or "ok", values)]
         )
+
+    def _second_parents(self) -> Iterator[str]:
+        tree = self._listener.tree
+        if frame := next(filter(tree.parent_of, frame_ids(self._config)), None):
+            yield (
+                f"Another node publishes '{frame}' too, in '{tree.parent_of(frame)}'. "
+                "Set 'robot.frame_prefix' or 'outputs.tf'."
+            )
 
     def _mismatches(self) -> Iterator[str]:
         """Subscribers that will never get a message, which ROS leaves waiting."""

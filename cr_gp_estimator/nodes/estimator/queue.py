@@ -17,8 +17,9 @@ SENSOR_QOS = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EF
 class Queue:
     """The messages waiting in a subscription, which its node must hide from the executor."""
 
-    def __init__(self, subscription: Any) -> None:
-        self.subscription = subscription
+    def __init__(self, subscription: Any, raw: bool = False) -> None:
+        """With `raw`, messages come as their serialised bytes."""
+        self.subscription, self._raw = subscription, raw
         self.overflows = 0
 
     def take(self) -> Iterator[tuple[Any, int]]:
@@ -26,8 +27,12 @@ class Queue:
         subscription = self.subscription
         for _ in range(subscription.qos_profile.depth or QUEUE_DEPTH):
             with subscription.handle:  # as an executor takes it; rclpy has no public call for this
-                taken = subscription.handle.take_message(subscription.msg_type, False)
+                taken = subscription.handle.take_message(subscription.msg_type, self._raw)
             if taken is None:
                 return
             yield taken[0], taken[1]["received_timestamp"]
         self.overflows += 1
+
+    def clear(self) -> None:
+        for _ in self.take():
+            pass

@@ -10,7 +10,7 @@ from cr_gp_estimator.nodes.estimator.tf import TfSource
 from cr_gp_estimator.nodes.estimator.topic import TopicSource
 
 # These are routine on a healthy sensor, and news only when they take most of its samples.
-_ROUTINE = ("repeated_value", "outlier")
+_ROUTINE = ("repeated_value", "outlier", "no_transform")
 _MAX_LEAD_S = 0.05
 _OVERFLOW = "Messages come faster than steps take them, and the oldest are lost. Lower the sensor's rate."
 
@@ -29,7 +29,7 @@ class SensorHealth:
         """`elapsed_s` is the ROS time that steps have covered since the last report."""
         tally = self._tally
         rejected = tally.refused + status.rejected
-        overflows = sum(queue.overflows for queue in self._source.queues)
+        overflows = self._source.queue.overflows
         new_received = tally.received - self._received
 
         faults = [
@@ -37,6 +37,8 @@ class SensorHealth:
             for reason, count in sorted((rejected - self._rejected).items())
             if reason not in _ROUTINE or count > new_received / 2
         ]
+        if tally.warning:
+            faults.append(tally.warning)
         if overflows > self._overflows:
             faults.append(_OVERFLOW)
         # The estimator holds such samples until their time comes, which would hide a wrong clock.
@@ -48,12 +50,12 @@ class SensorHealth:
         if faults:
             level, message = Level.WARN if status.used > self._used else Level.ERROR, " ".join(faults)
         elif now_s - tally.heard_s > self._silent_after_s:
-            level, message = Level.STALE, self._source.why_silent(self._name)
+            level, message = Level.STALE, self._source.why_silent()
         else:
             level, message = Level.OK, "ok"
         self._received, self._used = tally.received, status.used
         self._rejected, self._overflows = rejected, overflows
-        tally.least_lead_s = math.inf
+        tally.least_lead_s, tally.warning = math.inf, ""
 
         values = {
             "rate_hz": new_received / elapsed_s if elapsed_s else 0.0,

@@ -31,20 +31,17 @@ class TopicSource:
                 f"'sensors.{sensor}.topic' is '{topic}', which is an output or has another type. "
                 "Give the sensor its own topic."
             )
-        self.sensors = (sensor,)
-        self.queues = (Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS)),)
+        self.queue = Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS))
 
-    def take(self, now_ns: int) -> Iterator[tuple[str, Any, int]]:
-        """The sensor's name, message and arrival time of everything that waits."""
-        for message, arrived_ns in self.queues[0].take():
-            yield self._sensor, message, arrived_ns
+    def take(self, now_ns: int) -> Iterator[tuple[Any, int]]:
+        """Each message that waits, and its arrival time."""
+        return self.queue.take()
 
     def forget(self) -> None:
-        for _ in self.queues[0].take():
-            pass
+        self.queue.clear()
 
-    def why_silent(self, sensor: str) -> str:
-        topic, key = self.queues[0].subscription.topic_name, f"sensors.{sensor}"
+    def why_silent(self) -> str:
+        topic, key = self.queue.subscription.topic_name, f"sensors.{self._sensor}"
         offered = {peer.topic_type for peer in self._node.get_publishers_info_by_topic(topic)}
         if self._type_name in offered:
             return f"{topic} has a publisher but is silent. Check the device and its driver's diagnostics."

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,19 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.messages.fields import stamp_ns
-from cr_gp_estimator.messages.sensors import TF_TYPE
+from cr_gp_estimator.messages.frames import SensorFrames
+from cr_gp_estimator.recordings.bag.frames import (
+    check_mounts,
+    looked_up,
+    read_tree,
+    reframed,
+    sensor_from_tf,
+    tf_topics,
+)
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.reference_topics import marked_topics
 from cr_gp_estimator.recordings.bag.topics import sensor_topics
-from cr_gp_estimator.recordings.bag.transform_tree import TransformTree
 from cr_gp_estimator.recordings.references import recorded_frame
 from cr_gp_estimator.recordings.streams import Stream, Streams
 from cr_gp_estimator.sensors import SensorModel, sensor_model
@@ -37,13 +42,15 @@ def read_bag(
     namespace: str | None,
 ) -> Streams:
     """The enabled sensors, on the topics that `sources` or the configuration gives, and the references."""
+    check_mounts(config, path, namespace)
     found = Streams()
     handlers: dict[str, list[_Handler]] = defaultdict(list)
     with Bag(path) as bag:
         topics = sensor_topics(bag, config, sources, namespace, found.warnings)
         models = {name: sensor_model(config, name) for name in topics}
+        frames = {name: SensorFrames(config, name, model) for name, model in models.items()}
         sensors = {
-            name: _Collector(topic, models[name], config.accepted_frames(name))
+            name: _Collector(topic, models[name], frames[name])
             for name, topic in topics.items()
             if not models[name].reads_tf
         }
@@ -51,22 +58,30 @@ def read_bag(
         truths = {
             name: _Collector(marker.topic, marker.model) for name, marker in marked.items() if marker.model
         }
-        tf_topics = {topic for name, topic in topics.items() if name not in sensors}
-        tree = _follow_tf(bag, tf_topics | {m.topic for m in marked.values() if not m.model}, handlers)
+        named_tf = {topic for name, topic in topics.items() if name not in sensors}
+        named_tf |= {marker.topic for marker in marked.values() if not marker.model}
         for collector in (*sensors.values(), *truths.values()):
             handlers[collector.topic].append(collector.add)
         for marker in marked.values():
             if marker.arclength_topic:
                 handlers[marker.arclength_topic].append(marker.note_arclength)
         _dispatch(bag, handlers, found.warnings)
+        needs_tf = any(frames[name].needs_tf(frame) for name in sensors for frame in sensors[name].rows)
+        tree_topics = tf_topics(bag, namespace, named_tf) if named_tf or needs_tf else []
+        _check_count(bag, tree_topics)
+        tree = read_tree(bag, config, tree_topics, found.warnings)
         found.warnings[:0] = bag.warnings
 
+    streams = {name: collector.stream(found.warnings) for name, collector in sensors.items()}
+    span_ns = _span_ns(streams.values(), bag)
     for name, topic in topics.items():
+        rows: Mapping[str, Collection[int]]
         if name in sensors:
-            found.sensors[name] = sensors[name].stream(found.warnings)
+            stream, rows = streams[name], sensors[name].rows
         else:
-            child = config.sensors[name].child_frame_id
-            found.sensors[name] = _looked_up(tree, topic, config.expected_frame(name), child)
+            stream = sensor_from_tf(tree, topic, config, name, span_ns)
+            rows = {config.expected_frame(name): range(len(stream.values))}
+        found.sensors[name] = reframed(stream, rows, frames[name], tree, found.warnings)
     for name, marker in marked.items():
         try:
             arclength_m = marker.known_arclength_m()
@@ -74,35 +89,33 @@ def read_bag(
                 stream = truths[name].stream(found.warnings)
             else:
                 child = config.references[name].child_frame_id
-                stream = _looked_up(tree, marker.topic, recorded_frame(config, name), child)
+                stream = looked_up(tree, marker.topic, recorded_frame(config, name), child)
             found.references[name] = (arclength_m, stream)
         except InputError as error:  # An estimate does not need it.
             found.warnings.append(f"{error} This reference was skipped.")
     return found
 
 
-def _looked_up(tree: TransformTree, topic: str, parent: str, child: str) -> Stream:
-    stamps_ns, poses = tree.lookup(parent, child)
-    return Stream(f"'{child}' on {topic}", stamps_ns, se3.to_xyz_quat(poses))
+def _span_ns(streams: Collection[Stream], bag: Bag) -> range:
+    """As long as the bag, and on the sensors' clock, which need not be the recorder's."""
+    stamped = [stream.stamps_ns for stream in streams if len(stream.stamps_ns)]
+    start_ns = int(max(stamped, key=len)[0]) if stamped else bag.start_ns
+    return range(start_ns, start_ns + bag.end_ns - bag.start_ns + 1)
 
 
 class _Collector:
     """One topic's readings, kept compactly."""
 
-    def __init__(self, topic: str, model: SensorModel, frame_ids: tuple[str, ...] = ()) -> None:
+    def __init__(self, topic: str, model: SensorModel, frames: SensorFrames | None = None) -> None:
         self.topic = topic
-        self._model, self._frame_ids = model, frame_ids
+        self.rows: dict[str, array] = defaultdict(lambda: array("q"))  # by frame
+        self._model, self._frames = model, frames
         self._stamps_ns, self._values = array("q"), array("d")
         self._covariance_rows, self._covariances = array("q"), array("d")
-        self._other_frames: Counter[str] = Counter()
         self._unstamped = 0
 
     def add(self, message: Any, recorded_ns: int) -> None:
         header = getattr(message, "header", None)
-        frame_id = header.frame_id.lstrip("/") if header else ""
-        if self._frame_ids and frame_id not in self._frame_ids:
-            self._other_frames[frame_id] += 1
-            return
         value, covariance = self._model.decode(message)
         if np.shape(value) != (self._model.value_size,):
             raise InputError(f"The sensor type's decode() must return {self._model.value_size} numbers.")
@@ -110,6 +123,8 @@ class _Collector:
             self._covariances.extend(np.reshape(covariance, len(self._model.axes) ** 2).tolist())
             self._covariance_rows.append(len(self._stamps_ns))
         stated_ns = stamp_ns(header) if header else recorded_ns
+        if self._frames:
+            self.rows[self._frames.source(header.frame_id if header else "")].append(len(self._stamps_ns))
         self._unstamped += stated_ns == 0 != recorded_ns
         self._stamps_ns.append(stated_ns or recorded_ns)
         self._values.extend(np.asarray(value, dtype=float).tolist())
@@ -120,11 +135,6 @@ class _Collector:
                 f"{self.topic}: {self._unstamped} message(s) have a stamp of zero, so the time of "
                 "recording is used. Have the driver stamp them."
             )
-        for frame_id, count in self._other_frames.most_common(3):
-            warnings.append(
-                f"{self.topic}: skipped {count} message(s) in the frame '{frame_id}', where "
-                f"'{self._frame_ids[0]}' is expected. If it is right, make it the sensor's 'frame_id'."
-            )
         count, size, covariances = len(self._stamps_ns), len(self._model.axes), None
         if self._covariance_rows:
             covariances = np.full((count, size, size), np.nan)
@@ -133,28 +143,17 @@ class _Collector:
         return Stream(self.topic, np.array(self._stamps_ns, dtype=np.int64), values, covariances)
 
 
-def _follow_tf(bag: Bag, topics: set[str], handlers: dict[str, list[_Handler]]) -> TransformTree:
-    tree = TransformTree()
-
-    def add(static: bool, message: Any, recorded_ns: int) -> None:
-        for transform in message.transforms:
-            tree.add(transform, stamp_ns(transform.header) or recorded_ns, static)
-
-    for topic in topics:
-        handlers[topic].append(partial(add, False))
-    for topic in {"/tf_static", *(f"{topic}_static" for topic in topics)} & bag.topics.keys():
-        if topics and bag.topics[topic].type == TF_TYPE:
-            handlers[topic].append(partial(add, True))
-    return tree
-
-
-def _dispatch(bag: Bag, handlers: Mapping[str, list[_Handler]], warnings: list[str]) -> None:
-    total = sum(bag.topics[topic].count for topic in handlers)
+def _check_count(bag: Bag, topics: Collection[str]) -> None:
+    total = sum(bag.topics[topic].count for topic in topics)
     if total > MAX_MESSAGES:
         raise InputError(
             f"{bag.path} has {total:,} messages to read, over the limit of {MAX_MESSAGES:,}. "
             "Give one of its files at a time, or split it with `ros2 bag convert`."
         )
+
+
+def _dispatch(bag: Bag, handlers: Mapping[str, list[_Handler]], warnings: list[str]) -> None:
+    _check_count(bag, handlers)
     unusable: Counter[tuple[str, str]] = Counter()
     for topic, recorded_ns, data in bag.messages(handlers.keys()):
         try:
