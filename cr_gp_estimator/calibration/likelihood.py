@@ -82,9 +82,9 @@ def balance(part: Smoothed, config: Config, parameters: Sequence[Parameter], ste
     solution = part.solve(moved(config, parameters, steps))
     problem, slices = part.problem, solution.point
     posterior, prior = _Moments(solution), _Moments(_without_samples(problem).solve(slices))
-    run = problem.graph.run(problem.times_s, slices, problem.evidence)
 
     def grams(graph: Graph) -> list[Array]:
+        run = graph.run(problem.times_s, slices, problem.evidence)
         return [factor.linearize(run).grams() for factor in (*graph.within, *graph.between)]
 
     result, weighted = np.zeros((2, len(parameters))), grams(problem.graph)

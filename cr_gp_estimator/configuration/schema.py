@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -14,6 +15,8 @@ from cr_gp_estimator.errors import InputError
 FORMAT_VERSION = 1
 MAX_NODES = 129
 MAX_WINDOW_S = 10.0
+# How far a clamp gives, in robot lengths and radians, and how fast, in those per second.
+_CLAMP_STD, _CLAMP_RATE_STD = 1e-3, 1e-2
 _CLOSEST_NODES = 1e-3  # robot lengths
 
 
@@ -22,10 +25,31 @@ class Robot:
     length_m: float = setting(
         "Length of the backbone; for an extensible robot, its nominal length.", at_least=1e-3, at_most=50.0
     )
-    nodes: int = setting("Evenly spaced nodes from base to tip.", 17, at_least=2, at_most=MAX_NODES)
+    nodes: int = setting(
+        "Evenly spaced nodes from base to tip: by default the few that the sensors need, or 17 with a "
+        "`prior` "
+        "that gives its strengths.",
+        None,
+        at_least=2,
+        at_most=MAX_NODES,
+    )
     backbone_axis: str = setting("Body axis along the backbone.", "z", choices=("x", "y", "z"))
     base_frame: str = setting("TF frame of the robot's base.", "base", **FRAME_NAME)
     frame_prefix: str = setting("Put before every published frame, such as `left/`.", "", **FRAME_NAME)
+    base: str | None = setting(
+        "How the base is held: `clamped`, `turning` about the backbone, or `free`. It is clamped unless the "
+        "file has its own `prior` strengths or `boundaries`.",
+        None,
+        choices=("clamped", "turning", "free"),
+    )
+    extensible: bool = setting("Whether the robot changes its length by more than a few percent.", False)
+    gravity_m_s2: Floats | None = setting(
+        "Gravity in the base frame, or in the world's if the base moves. An `imu` and a mass need it.",
+        None,
+        sizes=(3,),
+        at_least=-1e3,
+        at_most=1e3,
+    )
     node_arclengths_m: Floats | None = setting(
         "The nodes' own arclengths, rising from 0 to the length, in place of `nodes`.", None, at_least=0.0
     )
@@ -71,11 +95,17 @@ class Knot:
 
 @dataclass(frozen=True)
 class Prior:
-    acceleration_std: Floats = std("White noise on acceleration, the root of Q1 (m/s^1.5, rad/s^1.5).")
-    strain_gradient_std: Floats = std(
-        "White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5)."
+    """Without the first three strengths, all follow from the robot's length, its sensors and its motion."""
+
+    acceleration_std: Floats | None = std(
+        "White noise on acceleration, the root of Q1 (m/s^1.5, rad/s^1.5).", None
     )
-    strain_rate_std: Floats = std("White noise on strain over time, the root of Q3 (1/s^0.5, rad/m/s^0.5).")
+    strain_gradient_std: Floats | None = std(
+        "White noise on strain along the rod, the root of Q2 (1/m^0.5, rad/m^1.5).", None
+    )
+    strain_rate_std: Floats | None = std(
+        "White noise on strain over time, the root of Q3 (1/s^0.5, rad/m/s^0.5).", None
+    )
     twist_gradient_std: Floats | None = std(
         "White noise on twist along the rod (m^0.5/s, rad/s/m^0.5); `strain_rate_std` by default.", None
     )
@@ -89,6 +119,37 @@ class Prior:
         "Add the prior's uncertainty between time slices to each sample's noise.", False
     )
     profile: dict[str, Knot] = block("Rest shape and compliance along the rod, as named knots.", dict)
+    scale: float = setting(
+        "Multiplies every standard deviation of a derived prior.", 1.0, at_least=1e-3, at_most=1e3
+    )
+
+    def __post_init__(self) -> None:
+        needed = ("acceleration_std", "strain_gradient_std", "strain_rate_std")
+        own = (
+            *needed,
+            "twist_gradient_std",
+            "midpoint_coupling",
+            "reference_spacing_m",
+            "interpolation_noise",
+        )
+        given, missing = (
+            [key for key in own if getattr(self, key)],
+            [key for key in needed if not getattr(self, key)],
+        )
+        if given and missing:
+            raise InputError(
+                f"'prior.{missing[0]}' is missing. Add it, or remove 'prior.{given[0]}' and the other "
+                "strengths "
+                "to have them all derived."
+            )
+        if given and self.scale != 1:
+            raise InputError(
+                "'prior.scale' is for a derived prior, and this one gives its strengths. Remove it."
+            )
+
+    @property
+    def is_derived(self) -> bool:
+        return self.acceleration_std is None
 
 
 @dataclass(frozen=True)
@@ -137,7 +198,9 @@ class Solver:
 @dataclass(frozen=True)
 class Config:
     robot: Robot = field(metadata={"doc": "Size and frames."})
-    prior: Prior = field(metadata={"doc": "How freely the rod moves and bends."})
+    prior: Prior = block(
+        "How freely the rod moves and bends. It is derived unless its strengths are given.", Prior
+    )
     format_version: int = setting("Version of this file format.", FORMAT_VERSION, at_least=1)
     boundaries: dict[str, Boundary] = block("What is known at all times, such as a clamped base.", dict)
     window: Window = block("The sliding window.", Window)
@@ -146,6 +209,17 @@ class Config:
     trackers: dict[str, Tracker] = block("Frames in which sensors report.", dict)
     sensors: dict[str, Sensor] = block("The sensors, by name.", dict)
     references: dict[str, ReferenceMarker] = block("Ground truth in recordings, by name.", dict)
+
+    def __post_init__(self) -> None:
+        if self.robot.nodes is None:
+            object.__setattr__(self, "robot", replace(self.robot, nodes=self._needed_nodes()))
+
+    def _needed_nodes(self) -> int:
+        """A multiple of four segments, at least one for each place that has a sensor."""
+        if not self.prior.is_derived:
+            return 17
+        places = {sensor.arclength_m for sensor in self.enabled_sensors.values()} - {0.0}
+        return min(4 * (len(places) // 4 + 1) + 1, 33)
 
     @property
     def enabled_sensors(self) -> dict[str, Sensor]:
@@ -162,6 +236,19 @@ class Config:
         return robot.node_arclengths_m or tuple(
             robot.length_m * (i / (robot.nodes - 1)) for i in range(robot.nodes)
         )
+
+    @property
+    def all_boundaries(self) -> dict[str, Boundary]:
+        """The file's own boundaries, and the one that `robot.base` stands for."""
+        robot = self.robot
+        base = robot.base or ("clamped" if self.prior.is_derived and not self.boundaries else "free")
+        if base == "free":
+            return self.boundaries
+        unit = (robot.length_m,) * 3 + tuple(
+            math.inf if base == "turning" and i == robot.axis else 1.0 for i in range(3)
+        )
+        pose_std, twist_std = (tuple(std * scale for scale in unit) for std in (_CLAMP_STD, _CLAMP_RATE_STD))
+        return {"robot.base": Boundary(pose_std=pose_std, twist_std=twist_std), **self.boundaries}
 
     def with_nodes(self, most: int) -> Config:
         """The same robot on no more than that many nodes."""

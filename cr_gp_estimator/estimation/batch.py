@@ -16,6 +16,7 @@ from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
 from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.readings import Readings, merged
+from cr_gp_estimator.estimation.model.schedule import Schedule
 from cr_gp_estimator.estimation.replay import replay, slice_times, without_latency
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, Solution, minimize
 from cr_gp_estimator.estimation.solver.marginals import PackedMarginals
@@ -69,12 +70,14 @@ class CoarsePass(Estimator):
     ) -> tuple[Array, Evidence]:
         """Slices at `times_s` on the nodes of `graph`, and every accepted sample."""
         found: dict[int, Array] = {}
+        strengths: dict[int, Array] = {}
         for step in replay(self.config, samples, times_s[0], times_s[-1], self):
             # Each slice is overwritten until it leaves the window, so it ends up smoothed.
             newest = int(np.rint((step.estimate.time_s - times_s[0]) / self._period_s))
             found.update(
                 zip(range(newest, -1, -1), solved(step.estimate).posterior.slices[::-1], strict=False)
             )
+            strengths[newest] = self._graph.strengths(times_s[newest : newest + 1], self._evidence)[0]
             progress(newest / len(times_s))
         if not found:
             raise InputError(
@@ -84,7 +87,9 @@ class CoarsePass(Estimator):
         nearest = indices[np.minimum(indices.searchsorted(np.arange(len(times_s))), len(indices) - 1)]
         slices = np.array([graph.resampled(found[index], self._graph) for index in nearest.tolist()])
         self._forget(math.inf)
-        return slices, Evidence({name: merged(parts) for name, parts in self._archive.items()})
+        readings = {name: merged(parts) for name, parts in self._archive.items()}
+        adapted = Schedule(times_s[list(strengths)], np.array(list(strengths.values())))
+        return slices, Evidence(readings, adapted if self.config.prior.is_derived else None)
 
 
 def batch_problem(

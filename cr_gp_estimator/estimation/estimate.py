@@ -104,9 +104,8 @@ class Estimate:
         """
         arclengths = self._checked(arclengths_m)
         time_s = self.time_s if time_s is None else float(time_s)
-        return from_states(
-            time_s, arclengths, *marginal_states(self._graph, self._belief(time_s), arclengths)
-        )
+        belief, strengths = self._belief(time_s), self._graph.strengths(np.array([time_s]), self._evidence)[0]
+        return from_states(time_s, arclengths, *marginal_states(self._graph, belief, strengths, arclengths))
 
     def _belief(self, time_s: float) -> SliceBelief:
         graph, posterior = self._graph, self._posterior

@@ -15,6 +15,7 @@ from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 from cr_gp_estimator.estimation.intake.outliers import Gate, OutlierScreen
 from cr_gp_estimator.estimation.intake.robot import RobotIntake
 from cr_gp_estimator.estimation.intake.tracking import TrackingMonitor
+from cr_gp_estimator.estimation.model.adaptation import Adaptation
 from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.model.first_guess import ShapeGuesser
@@ -22,6 +23,7 @@ from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.inserted_slice import SHORTEST_INTERVAL
 from cr_gp_estimator.estimation.model.one_slice import MISFIT_SIGMAS, static_samples
 from cr_gp_estimator.estimation.model.readings import Readings, merged
+from cr_gp_estimator.estimation.model.schedule import Schedule
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.estimation.solver.window import SlidingWindow
@@ -37,6 +39,8 @@ class Estimator:
         self.config = config
         self._sensors = config.enabled_sensors
         self._graph, self._intake = Graph(config), RobotIntake(config)
+        models = {name: factor.model for name, factor in self._graph.sensors.items()}
+        self._adaptation = Adaptation(config, self._graph.grid, models) if config.prior.is_derived else None
         self._guesser = ShapeGuesser(self._graph)
         self._period_s, self._reach_s = 1 / config.window.rate_hz, config.reach_s
         self._restarts: Counter[str] = Counter()
@@ -56,6 +60,7 @@ class Estimator:
             if intake.model.reads_pose
         }
         self._stepped_s = -math.inf
+        self._strengths: Schedule | None = None
 
     def add(self, sensor: str, stamp_s: float, value: Any, covariance: Any = None) -> None:
         """Buffer a sample, in any order. A pose is `[x, y, z, qx, qy, qz, qw]` or a 4x4 matrix.
@@ -108,7 +113,7 @@ class Estimator:
 
     @property
     def _evidence(self) -> Evidence:
-        return Evidence(self._readings)
+        return Evidence(self._readings, self._strengths)
 
     def _advance(self, time_s: float) -> None:
         """Move the window up to a time, or give it up if time has jumped."""
@@ -124,9 +129,17 @@ class Estimator:
             self._forget(math.inf)
         elif time_s - newest_s > SHORTEST_INTERVAL * self._period_s:
             # A sample that came just after the last step has had to wait for this one.
+            self._adapt(window, time_s)
             window.marginalize(min(newest_s - self._reach_s, time_s - self.config.window.lag_s))
             self._forget(window.times_s[0])
             window.extend(time_s, self._graph.predicted(window.newest, time_s - newest_s))
+
+    def _adapt(self, window: SlidingWindow, time_s: float) -> None:
+        """Set the strengths of the next slice from the motion so far."""
+        if self._adaptation is not None and self._strengths is not None:
+            earlier, later = self._graph.layout.states(window.last_interval)
+            self._adaptation.observe(earlier, later, window.times_s[-1] - window.times_s[-2])
+            self._strengths = self._strengths.extended(time_s, self._adaptation.levels(), window.times_s[0])
 
     def _start_times_s(self, time_s: float) -> np.ndarray:
         span_s = max(self._reach_s + self._period_s, self.config.window.lag_s)
@@ -170,6 +183,9 @@ class Estimator:
     def _start(self, time_s: float) -> SlidingWindow:
         for readings in self._readings.values():
             readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
+        if self._adaptation is not None:
+            self._adaptation.reset()
+            self._strengths = Schedule(np.array([time_s]), self._adaptation.levels()[None])
         graph, solver, static = self._graph, self.config.solver, static_samples(self._graph, self._readings)
         guess = self._guesser.guess(time_s, self._evidence._replace(readings=static))
         window = SlidingWindow(graph, self._start_times_s(time_s), guess, graph.start_prior(guess))

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.estimate import Estimate, solved
 from cr_gp_estimator.estimation.intake.robot import RobotIntake
+from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.readings import Readings, merged
 from cr_gp_estimator.estimation.replay import Feed, slice_times, without_latency
@@ -103,8 +104,11 @@ class ResidualProbe:
         after = np.maximum(table.times_s.searchsorted(readings.times_s), 1)
         span_s = np.diff(table.times_s)[after - 1]
         fraction = (readings.times_s - table.times_s[after - 1]) / span_s
+        strengths = self._graph.strengths(readings.times_s, Evidence({}))
         self._errors[inside] = error
-        self._sigmas[inside] = factor.whitened(error[..., None], readings, jacobian, span_s, fraction)[..., 0]
+        self._sigmas[inside] = factor.whitened(
+            error[..., None], readings, jacobian, span_s, fraction, strengths
+        )[..., 0]
 
     def residuals(self) -> SensorResiduals | None:
         known = np.isfinite(self._errors[:, 0])

@@ -38,10 +38,13 @@ def sensor_models(config: Config) -> dict[str, SensorModel]:
     """The models of the enabled sensors, which together with the boundaries must fix the robot in space."""
     models = {name: sensor_model(config, name) for name in config.enabled_sensors}
     # A type that does not say what it observes is given the benefit of the doubt.
-    if not any(boundary.pose_std for boundary in config.boundaries.values()) and not any(
+    if not any(boundary.pose_std for boundary in config.all_boundaries.values()) and not any(
         model.locates or not model.observes for model in models.values()
     ):
-        raise InputError("Nothing fixes the robot in space. Add a block to 'boundaries' with a 'pose_std'.")
+        raise InputError(
+            "Nothing fixes the robot in space. Set 'robot.base: clamped', or add a sensor that measures a "
+            "position."
+        )
     return models
 
 

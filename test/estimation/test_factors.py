@@ -77,7 +77,7 @@ def test_space_cost_is_the_papers_with_its_twist_dependent_covariance(rng):
 
 def test_the_rest_shape_costs_nothing():
     graph = Graph(make_config(**PROFILE))
-    profile = graph.strengths.profile
+    profile = graph.profile
     fine_m = np.linspace(0, graph.grid.length_m, 401)
     poses = [np.eye(4)]
     for strain in profile.rest_strain((fine_m[1:] + fine_m[:-1]) / 2):

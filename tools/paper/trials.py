@@ -14,6 +14,7 @@ from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.estimation.estimate import Estimate, solved
 from cr_gp_estimator.estimation.model.inserted_slice import interpolated
 from cr_gp_estimator.estimation.model.marginal_states import marginal_states
+from cr_gp_estimator.estimation.model.strengths import given_strengths
 from cr_gp_estimator.estimation.offline import smooth
 from cr_gp_estimator.evaluation.metrics import Errors, pose_error, summarize
 from cr_gp_estimator.geometry import se3
@@ -61,14 +62,17 @@ class Run:
         """
         inside = (reference.stamps_s >= self.trial.start_s) & (reference.stamps_s <= self.trial.end_s)
         times_s, base_T_true = reference.stamps_s[inside], reference.base_T_body[inside]
-        graph, posterior, _ = solved(self.estimate)
+        graph, posterior, evidence = solved(self.estimate)
         before = (posterior.times_s.searchsorted(times_s) - 1).clip(0, len(posterior.times_s) - 2)
         # The paper's own interpolation, without the rod's factors that a query adds between slices.
         beliefs = (
-            interpolated(graph, posterior, index, time_s)
+            interpolated(graph, posterior, evidence, index, time_s)
             for index, time_s in zip(before, times_s, strict=True)
         )
-        found = [marginal_states(graph, belief, np.array([reference.arclength_m])) for belief in beliefs]
+        found = [
+            marginal_states(graph, belief, given_strengths(self.config), np.array([reference.arclength_m]))
+            for belief in beliefs
+        ]
         base_T_body = np.array([pose_of(state[0]) for state, _ in found])
         covariance = np.array([covariance[0, :6, :6] for _, covariance in found])
         xi = se3.log(se3.inverse(base_T_body) @ base_T_true)

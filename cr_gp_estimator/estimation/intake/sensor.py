@@ -16,6 +16,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.intake.stamps import FrameClock
 from cr_gp_estimator.estimation.intake.trackers import TrackerFrame
+from cr_gp_estimator.estimation.model.noise import six
 from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.estimation.status import SensorStatus
@@ -47,8 +48,8 @@ class SensorIntake:
         self._whitener = np.diag(self._measured / self._std)[None]
 
         # Generous, so that a real robot never meets it, and still far below a reading in millimetres.
-        anchors = [boundary for boundary in config.boundaries.values() if boundary.pose_std]
-        held = anchors and max(anchors[0].pose_std or ()) < config.robot.length_m
+        anchors = [boundary for boundary in config.all_boundaries.values() if boundary.pose_std]
+        held = anchors and max(six(anchors[0].pose_std or ())[:3]) < config.robot.length_m
         self._anchor_m = np.array(anchors[0].pose[:3]) if held else None
         along_m = abs(self.sensor.arclength_m - anchors[0].arclength_m) if held else 0.0
         self._reach_m = 3 * along_m + config.robot.length_m / 2 + math.hypot(*self.sensor.mount[:3])

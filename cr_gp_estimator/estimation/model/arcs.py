@@ -82,7 +82,7 @@ def _anchors(graph: Graph, samples: Mapping[str, Readings]) -> list[tuple[float,
     read = {name: anchor for name, sample in samples.items() if (anchor := _read(graph, name, sample))}
     reference = config.trackers[config.world_tracker].reference_sensor if graph.base_moves else ""
     frame_T_base = read[reference].pose if reference in read else np.eye(4)
-    for boundary in config.boundaries.values():
+    for boundary in config.all_boundaries.values():
         if boundary.pose_std and np.isfinite(boundary.pose_std).all():
             known[boundary.arclength_m] = _Anchor(frame_T_base @ se3.from_xyz_quat(boundary.pose), 3)
     for name, anchor in sorted(read.items(), key=lambda item: -item[1].known_turns):
@@ -91,7 +91,7 @@ def _anchors(graph: Graph, samples: Mapping[str, Readings]) -> list[tuple[float,
         known.setdefault(config.sensors[name].arclength_m, anchor._replace(pose=pose))
     anchors = sorted(known.items())
     if not anchors or not anchors[0][1].known_turns:
-        held = (boundary.pose for boundary in config.boundaries.values() if boundary.arclength_m == 0)
+        held = (boundary.pose for boundary in config.all_boundaries.values() if boundary.arclength_m == 0)
         pose = frame_T_base @ se3.from_xyz_quat(next(held, (0, 0, 0, 0, 0, 0, 1)))
         if anchors and anchors[0][0] == 0:
             pose[:3, 3] = anchors[0][1].pose[:3, 3]

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.estimation.model.adaptation import Adaptation
 from cr_gp_estimator.estimation.model.factors.base import Evidence, Factor, Run
 from cr_gp_estimator.estimation.model.factors.boundary import BoundaryFactor
 from cr_gp_estimator.estimation.model.factors.random_walk import RandomWalkFactor
+from cr_gp_estimator.estimation.model.factors.rest import RestFactor
 from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
 from cr_gp_estimator.estimation.model.factors.space import SpaceFactor
 from cr_gp_estimator.estimation.model.factors.time import TimeFactor
 from cr_gp_estimator.estimation.model.grid import Grid
-from cr_gp_estimator.estimation.model.strengths import Strengths
+from cr_gp_estimator.estimation.model.profile import Profile
+from cr_gp_estimator.estimation.model.schedule import Schedule
+from cr_gp_estimator.estimation.model.strengths import given_strengths
+from cr_gp_estimator.estimation.model.sums import FactorSums
 from cr_gp_estimator.estimation.model.variables import Variables
-from cr_gp_estimator.estimation.solver.assembly import Assembly, Terms
 from cr_gp_estimator.estimation.solver.elimination import Quadratic
 from cr_gp_estimator.estimation.solver.gauss_newton import Linearization, MarginalPrior
 from cr_gp_estimator.geometry.arrays import Array
@@ -31,7 +33,11 @@ class Graph:
         self.config, self.base_moves = config, bool(config.world_tracker)
         models = sensor_models(config)
         self.grid = grid = Grid(np.array(config.node_arclengths_m))
-        self.strengths = strengths = Strengths(config, grid)
+        self.profile = profile = Profile(config)
+        self.softness = profile.compliance(grid.middles_m) ** 2  # of each segment
+        prior = config.prior
+        start = Adaptation(config, grid, models).levels() if prior.is_derived else given_strengths(config)
+        self._strengths = Schedule.constant(start)
         further = {
             f"{name}.{own}": variable
             for name, model in models.items()
@@ -40,16 +46,21 @@ class Graph:
         self.layout = variables = Variables(grid.count, further)
 
         #: The factors within each slice, and those between each slice and the next.
-        self.within: list[Factor] = [SpaceFactor(variables, grid, strengths)]
-        self.between: list[Factor] = [TimeFactor(variables, strengths)]
-        for boundary in config.boundaries.values():
-            self.within.append(BoundaryFactor(variables, grid, strengths.profile, boundary, self.base_moves))
+        self.within: list[Factor] = [SpaceFactor(variables, grid, profile, prior)]
+        self.time_factor = TimeFactor(variables, grid, profile, prior)
+        self.between: list[Factor] = [self.time_factor]
+        for boundary in config.all_boundaries.values():
+            self.within.append(BoundaryFactor(variables, grid, profile, boundary, self.base_moves))
+        if prior.is_derived:
+            self.within.append(RestFactor(variables, grid, profile))
         if further:
             self.between.append(RandomWalkFactor(variables))
         self.sensors = {
-            name: SensorFactor(name, model, variables, grid, strengths, config.world_tracker)
+            name: SensorFactor(name, model, variables, grid, profile, config)
             for name, model in models.items()
         }
+
+        self.sums = FactorSums(self.within, self.between, self.sensors, variables.dof)
 
         # A twist counts by the motion it makes between slices. The factors are linear in the rest.
         pose_scale = np.repeat([1 / grid.length_m, 1.0], 3)
@@ -60,26 +71,21 @@ class Graph:
         """How far tangent vectors move any node, in radians or robot lengths."""
         return float(np.abs(steps * self._distance_scale).max())
 
+    def strengths(self, times_s: Array, evidence: Evidence) -> Array:
+        return (evidence.strengths or self._strengths).at(times_s)
+
     def run(self, times_s: Array, slices: Array, evidence: Evidence) -> Run:
         nodes = np.ascontiguousarray(self.layout.states(slices))
-        return Run(times_s, times_s[1:] - times_s[:-1], nodes, self.layout.further(slices), evidence)
+        return Run(
+            times_s,
+            times_s[1:] - times_s[:-1],
+            nodes,
+            self.layout.further(slices),
+            self.strengths(times_s, evidence),
+        )
 
     def linearize(self, times_s: Array, slices: Array, evidence: Evidence, first: int = 0) -> Linearization:
-        run, residuals = self.run(times_s, slices, evidence), []
-        if len(times_s) == 1:
-            return Linearization(self.within_slices(run), [], [])
-        grams = [factor.linearize(run).grams() for factor in self.between]
-        for name, factor in self.sensors.items():
-            found = factor.linearize(run, evidence.readings[name]) if name in evidence.readings else None
-            if found is None:
-                grams.append(np.zeros((len(run.spans_s), (factor.columns.size + 1) ** 2)))
-            else:
-                grams.append(found.grams(len(run.spans_s)))
-                residuals.append(found._replace(intervals=found.intervals + first) if first else found)
-        return Linearization(self.within_slices(run), self._between_assembly.sum(grams), residuals)
-
-    def within_slices(self, run: Run) -> list[Terms]:
-        return self._within_assembly.sum([factor.linearize(run).grams() for factor in self.within])
+        return self.sums.linearize(self.run(times_s, slices, evidence), evidence.readings, first)
 
     def predicted(self, slice_: Array, ahead_s: float) -> Array:
         """A slice after some time at constant twist and strain."""
@@ -104,12 +110,3 @@ class Graph:
         node_std = np.repeat([100 * length_m, 100, 100, 100 / length_m, 10 * length_m, 10], 3)
         std = variables.join(np.tile(node_std, variables.count), variables.start_std)
         return MarginalPrior(Quadratic(np.diag(std**-2.0), np.zeros(variables.dof)), point)
-
-    @cached_property
-    def _within_assembly(self) -> Assembly:
-        return Assembly([factor.columns for factor in self.within], self.layout.dof)
-
-    @cached_property
-    def _between_assembly(self) -> Assembly:
-        columns = [factor.columns for factor in self.between] + [f.columns for f in self.sensors.values()]
-        return Assembly(columns, self.layout.dof)

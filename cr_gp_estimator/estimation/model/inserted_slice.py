@@ -39,7 +39,9 @@ def blended(
     ), jacobian
 
 
-def interpolated(graph: Graph, posterior: Posterior, index: int, time_s: float) -> SliceBelief:
+def interpolated(
+    graph: Graph, posterior: Posterior, evidence: Evidence, index: int, time_s: float
+) -> SliceBelief:
     """The paper's "Interpolation in Time" after slice `index`, which knows only the time factors."""
     layout, marginals = graph.layout, posterior.marginals
     start_s, end_s = posterior.times_s[index : index + 2]
@@ -57,7 +59,8 @@ def interpolated(graph: Graph, posterior: Posterior, index: int, time_s: float) 
     across, ones = marginals.across(index), np.ones(layout.count)
     covariance = carried(carried(earlier, across.T).T, carried(across, later).T)
     walk = span_s * fraction * (1 - fraction) * layout.walk_std**2
-    covariance += block_diag(*graph.strengths.at_nodes.bridge(span_s * ones, fraction * ones), np.diag(walk))
+    noise = graph.time_factor.noise(graph.strengths(np.array([time_s]), evidence)[0])
+    covariance += block_diag(*noise.bridge(span_s * ones, fraction * ones), np.diag(walk))
     return SliceBelief(mean, covariance)
 
 
@@ -65,11 +68,11 @@ def between_slices(
     graph: Graph, posterior: Posterior, evidence: Evidence, index: int, time_s: float
 ) -> SliceBelief:
     """Interpolation gives a mean and a covariance C, which the slice's own factors S make (C⁻¹ + S)⁻¹."""
-    mean, covariance = interpolated(graph, posterior, index, time_s)
+    mean, covariance = interpolated(graph, posterior, evidence, index, time_s)
     start_s, end_s = posterior.times_s[index : index + 2]
 
     own = np.zeros_like(covariance)
-    graph.within_slices(graph.run(np.array([time_s]), mean[None], evidence))[0].add_hessian(own)
+    graph.sums.within_slices(graph.run(np.array([time_s]), mean[None], evidence))[0].add_hessian(own)
     # Close to a slice, that slice's own factors already say the same.
     weight = min(min(time_s - start_s, end_s - time_s) * graph.config.window.rate_hz / SHORTEST_INTERVAL, 1.0)
     std = np.sqrt(covariance.diagonal())

@@ -6,9 +6,15 @@ import numpy as np
 
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.inserted_slice import SliceBelief
+from cr_gp_estimator.estimation.model.noise import WhiteNoise
+from cr_gp_estimator.estimation.model.strengths import (
+    OPEN_STRAIN_GRADIENT,
+    TWIST_GRADIENT,
+)
 from cr_gp_estimator.estimation.solver.triangular import diagonal_blocks, mirrored
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.interpolation import IN_SPACE
 from cr_gp_estimator.geometry.states import DOF
 
 # Relative to itself the base is exact, but a covariance must be positive definite. In robot lengths or
@@ -16,7 +22,9 @@ from cr_gp_estimator.geometry.states import DOF
 _FLOOR = 1e-6
 
 
-def marginal_states(graph: Graph, belief: SliceBelief, arclengths_m: Array) -> tuple[Array, Array]:
+def marginal_states(
+    graph: Graph, belief: SliceBelief, strengths: Array, arclengths_m: Array
+) -> tuple[Array, Array]:
     """States [S, 28] and covariances [S, 18, 18] in the base frame.
 
     The covariance is that of the two nodes around each place, carried through the interpolation, plus what
@@ -27,7 +35,11 @@ def marginal_states(graph: Graph, belief: SliceBelief, arclengths_m: Array) -> t
     state, state_D_nodes = grid.between(nodes, segment, fraction)
     pairs = mirrored(diagonal_blocks(np.ascontiguousarray(belief.upper), 2 * DOF, DOF, grid.count - 1))
     covariance = state_D_nodes @ pairs[segment] @ transposed(state_D_nodes)
-    covariance += graph.strengths.in_segments(segment).bridge(grid.spans_m[segment], fraction)
+    softness = graph.softness[segment]
+    noise = WhiteNoise(
+        softness * strengths[OPEN_STRAIN_GRADIENT], softness * strengths[TWIST_GRADIENT], IN_SPACE
+    )
+    covariance += noise.bridge(grid.spans_m[segment], fraction)
     if not graph.base_moves:
         return state, covariance
 

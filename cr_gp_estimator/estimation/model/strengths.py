@@ -5,36 +5,32 @@ from __future__ import annotations
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.model.grid import Grid
-from cr_gp_estimator.estimation.model.noise import WhiteNoise, six
-from cr_gp_estimator.estimation.model.profile import Profile
-from cr_gp_estimator.geometry.arrays import Array, Indices
-from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
+from cr_gp_estimator.estimation.model.noise import six
+from cr_gp_estimator.geometry.arrays import Array
+
+# The rows of a slice's strengths, an array [8, 6] of variances for each of the six axes.
+REST = 0  # of strain about its rest value, times the length of rod that a node stands for
+STRAIN_GRADIENT = 1  # Q2
+STRAIN_RATE = 2  # Q3 over time, at a node of weight 1
+TWIST_GRADIENT = 3  # Q3 along the rod
+ACCELERATION = 4  # Q1, at a node of weight 1
+# What interpolation leaves open: Q2 between nodes, and Q1 and Q3 between slices.
+OPEN_STRAIN_GRADIENT, OPEN_ACCELERATION, OPEN_STRAIN_RATE = 5, 6, 7
 
 
-class Strengths:
-    def __init__(self, config: Config, grid: Grid) -> None:
-        prior, self.profile = config.prior, Profile(config)
-        self.midpoint_coupling, self.interpolation_noise = prior.midpoint_coupling, prior.interpolation_noise
-        self._acceleration, self._strain_rate = (
-            six(prior.acceleration_std) ** 2,
-            six(prior.strain_rate_std) ** 2,
-        )
-        softness = self.profile.compliance(grid.middles_m) ** 2
-        self._strain_gradient = softness * six(prior.strain_gradient_std) ** 2
-        self._twist_gradient = softness * six(prior.twist_gradient_std or prior.strain_rate_std) ** 2
-        # Each node stands for its own stretch of rod, over which the noise averages out.
-        scale = prior.reference_spacing_m / grid.shares_m[:, None] if prior.reference_spacing_m else 1.0
-        #: The noise of each node's time factor.
-        self.at_nodes = self.in_time(grid.arclengths_m, scale)
-
-    def in_segments(self, segment: Indices | slice) -> WhiteNoise:
-        """The noise along some segments."""
-        return WhiteNoise(self._strain_gradient[segment], self._twist_gradient[segment], IN_SPACE)
-
-    def in_time(self, arclengths_m: Array, scale: Array | float = 1.0) -> WhiteNoise:
-        """The noise over time at some arclengths."""
-        strain_rate = scale * self._strain_rate * self.profile.compliance(arclengths_m) ** 2
-        return WhiteNoise(
-            np.broadcast_to(scale * self._acceleration, strain_rate.shape), strain_rate, IN_TIME
-        )
+def given_strengths(config: Config) -> Array:
+    """Those of a file's own `prior`, which has no pull toward rest."""
+    prior = config.prior
+    acceleration, gradient, rate = prior.acceleration_std, prior.strain_gradient_std, prior.strain_rate_std
+    assert acceleration and gradient and rate
+    stds = (
+        (np.inf,),
+        gradient,
+        rate,
+        prior.twist_gradient_std or rate,
+        acceleration,
+        gradient,
+        acceleration,
+        rate,
+    )
+    return np.array([six(std) for std in stds]) ** 2

@@ -61,6 +61,11 @@ class SlidingWindow:
     def newest(self) -> Array:
         return self._slices[-1]
 
+    @property
+    def last_interval(self) -> Array:
+        """The two newest slices, which every solve covers."""
+        return self._slices[-2:]
+
     def marginalize(self, keep_from_s: float) -> None:
         """Fold old slices into the prior, so that the window just reaches back to a time.
 

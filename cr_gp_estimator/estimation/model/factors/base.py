@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.model.schedule import Schedule
 from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
 from cr_gp_estimator.geometry.states import DOF
 
@@ -14,6 +15,7 @@ class Evidence(NamedTuple):
     """Everything beside the configuration that the factors depend on."""
 
     readings: Mapping[str, Readings]
+    strengths: Schedule | None = None  # of the prior; the graph's own by default
 
 
 class Run(NamedTuple):
@@ -23,7 +25,7 @@ class Run(NamedTuple):
     spans_s: Array  # [K - 1]
     nodes: Array  # [K, N, 28]
     further: Array  # [K, numbers of the further variables]
-    evidence: Evidence
+    strengths: Array  # [K, 8, 6], as `strengths` lays them out
 
 
 class Linearized(NamedTuple):

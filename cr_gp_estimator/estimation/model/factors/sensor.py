@@ -6,16 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
 from cr_gp_estimator.estimation.model.grid import Grid, Site
+from cr_gp_estimator.estimation.model.noise import WhiteNoise
+from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.estimation.model.readings import Readings
-from cr_gp_estimator.estimation.model.strengths import Strengths
+from cr_gp_estimator.estimation.model.strengths import (
+    OPEN_ACCELERATION,
+    OPEN_STRAIN_GRADIENT,
+    OPEN_STRAIN_RATE,
+)
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply, transposed
+from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
 from cr_gp_estimator.sensors import SensorModel
 
@@ -64,10 +72,11 @@ class SensorFactor:
         model: SensorModel,
         variables: Variables,
         grid: Grid,
-        strengths: Strengths,
-        world_tracker: str,
+        profile: Profile,
+        config: Config,
     ) -> None:
-        sensor, base_moves = model.sensor, bool(world_tracker)
+        sensor, world_tracker = model.sensor, config.world_tracker
+        base_moves = bool(world_tracker)
         # Rates are measured against the world, and places against whatever frame reports them.
         on_base = base_moves and model.locates and sensor.tracker != world_tracker
         self.name, self.model, self.site = name, model, Site(grid, sensor.arclength_m)
@@ -84,9 +93,16 @@ class SensorFactor:
             variables.named(*(f"{name}.{own}" for own in self._places)),
         )
         self.columns = np.concatenate([variables.in_both_slices(part) for part in parts])[None]
-        self._bridge = (
-            strengths.in_time(np.array([sensor.arclength_m])) if strengths.interpolation_noise else None
+        self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
+        fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
+        self._open_along = (
+            WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
         )
+        period_s = 1 / config.window.rate_hz
+        # The diagonal of `WhiteNoise.bridge`, averaged over the interval.
+        self._open_over_time = np.r_[
+            np.full(6, period_s**3 / 420), self._softness * period_s / 6, np.full(6, period_s / 15)
+        ]
 
     def at_states(
         self, state: Array, readings: Readings, own: dict[str, Array] | None = None
@@ -145,16 +161,32 @@ class SensorFactor:
             later = fraction[:, None, None] * jacobian[..., DOF:]
             parts += [jacobian[..., DOF:] - later, later]
         rows = np.concatenate([*parts, error[..., None]], axis=-1)
-        rows = self.whitened(rows, readings, jacobian, span_s, fraction)
+        rows = self.whitened(rows, readings, jacobian, span_s, fraction, run.strengths[before + 1])
         return Residuals(self.name, readings, before, self.columns[0], error, rows)
 
     def whitened(
-        self, rows: Array, readings: Readings, jacobian: Array, span_s: Array, fraction: Array
+        self,
+        rows: Array,
+        readings: Readings,
+        jacobian: Array,
+        span_s: Array,
+        fraction: Array,
+        strengths: Array,
     ) -> Array:
-        """Rows [M, axes, ...] in units of the noise, widened by the prior's between slices if asked."""
+        """Rows [M, axes, ...] in units of the noise, widened by what interpolation leaves open."""
         rows = readings.whiteners @ rows
-        if self._bridge is None:
+        if not (self._prior.is_derived or self._prior.interpolation_noise):
             return rows
         spread = readings.whiteners @ jacobian[..., :DOF]
-        extra = spread @ self._bridge.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
+        if self._prior.is_derived:
+            over_time = strengths[:, [OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION]].reshape(
+                -1, DOF
+            )
+            along = strengths[:, [OPEN_STRAIN_GRADIENT] * 3].reshape(-1, DOF)
+            variance = self._open_over_time * over_time + self._open_along * along
+            return rows / np.sqrt(1 + spread**2 @ variance[..., None])
+        noise = WhiteNoise(
+            strengths[:, OPEN_ACCELERATION], self._softness * strengths[:, OPEN_STRAIN_RATE], IN_TIME
+        )
+        extra = spread @ noise.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
         return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from cr_gp_estimator.configuration.schema import Prior
 from cr_gp_estimator.estimation.model.factors.base import ERROR, FIRST, SECOND, Linearized, Run
 from cr_gp_estimator.estimation.model.grid import Grid
-from cr_gp_estimator.estimation.model.strengths import Strengths
+from cr_gp_estimator.estimation.model.noise import WhiteNoise
+from cr_gp_estimator.estimation.model.profile import Profile
+from cr_gp_estimator.estimation.model.strengths import (
+    STRAIN_GRADIENT,
+    TWIST_GRADIENT,
+)
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, apply
-from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, STRAIN, TWIST
+from cr_gp_estimator.geometry.interpolation import IN_SPACE
+from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, DOF, STRAIN, TWIST
 
 _POSE_AND_STRAIN = slice(0, 12)
 
@@ -26,14 +33,13 @@ class SpaceFactor:
     are taken against a rod of that rest shape and compliance under a constant load.
     """
 
-    def __init__(self, variables: Variables, grid: Grid, strengths: Strengths) -> None:
+    def __init__(self, variables: Variables, grid: Grid, profile: Profile, prior: Prior) -> None:
         self.columns = variables.segments()
-        self._far_share = 0.5 if strengths.midpoint_coupling else 0.0
-        self._information = np.linalg.inv(strengths.in_segments(slice(None)).covariance(grid.spans_m)).astype(
-            float
-        )
+        self._far_share = 0.5 if prior.midpoint_coupling or prior.is_derived else 0.0
+        self._spans_m = grid.spans_m if prior.is_derived else None
+        softness = profile.compliance(grid.middles_m) ** 2
+        self._information = np.linalg.inv(WhiteNoise(softness, softness, IN_SPACE).covariance(grid.spans_m))
 
-        profile = strengths.profile
         rest, compliance = profile.rest_strain(grid.arclengths_m), profile.compliance(grid.arclengths_m)
         # At constant load, (ξ, ε₁ − ε₀) is `gain * ε₀ + offset`.
         ratio = compliance[1:] / compliance[:-1]
@@ -41,6 +47,8 @@ class SpaceFactor:
         at_rest = np.hstack(
             [profile.rest_motion(grid.arclengths_m[:-1], grid.spans_m), np.diff(rest, axis=0)]
         )
+        if prior.is_derived:  # `linearize` takes this part out itself
+            at_rest[:, :6] -= grid.spans_m[:, None] ** 2 / 12 * apply(se3.ad(rest[:-1]), rest[1:])
         self._gain = gain[..., None] * np.vstack([np.eye(6)] * 2)
         self._offset = at_rest - apply(self._gain, rest[:-1])
 
@@ -49,7 +57,12 @@ class SpaceFactor:
         rows = linearize_segments(near, far, self._far_share)
         rows[..., _POSE_AND_STRAIN, ERROR] -= apply(self._gain, near[..., STRAIN]) + self._offset
         rows[..., _POSE_AND_STRAIN, FIRST.strain] -= self._gain
-        return Linearized(rows, self._information)
+        if self._spans_m is not None:
+            subtract_commutator(rows, near[..., STRAIN], far[..., STRAIN], self._spans_m)
+        densities = run.strengths[:, [STRAIN_GRADIENT, STRAIN_GRADIENT, TWIST_GRADIENT]].reshape(
+            -1, 1, DOF, 1
+        )
+        return Linearized(rows, self._information / densities)
 
 
 def linearize_segments(near: Array, far: Array, far_share: float) -> Array:
@@ -63,3 +76,15 @@ def linearize_segments(near: Array, far: Array, far_share: float) -> Array:
     twist_rows[..., FIRST.twist] += (1 - far_share) * ad_xi
     twist_rows[..., SECOND.twist] += far_share * ad_xi
     return rows
+
+
+def subtract_commutator(rows: Array, near: Array, far: Array, spans_m: Array) -> None:
+    """Take Δs² ad(ε₀) ε₁ / 12 off the pose error: the part of ξ that comes from strain varying along the rod.
+
+    Without it a segment whose bend varies seems sheared, the more so the fewer nodes there are.
+    """
+    weight = spans_m[:, None, None] ** 2 / 12
+    ad_near = weight * se3.ad(near)
+    rows[..., D_POSE, ERROR] -= apply(ad_near, far)
+    rows[..., D_POSE, FIRST.strain] += weight * se3.ad(far)
+    rows[..., D_POSE, SECOND.strain] -= ad_near

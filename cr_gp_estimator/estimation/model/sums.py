@@ -1,0 +1,52 @@
+"""Linearising all of a graph's factors, and summing them into what the solver takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cr_gp_estimator.estimation.model.factors.base import Factor, Run
+from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
+from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.solver.assembly import Assembly, Terms
+from cr_gp_estimator.estimation.solver.gauss_newton import Linearization
+
+
+class FactorSums:
+    def __init__(
+        self,
+        within: Sequence[Factor],
+        between: Sequence[Factor],
+        sensors: Mapping[str, SensorFactor],
+        dof: int,
+    ) -> None:
+        self._within, self._between, self._sensors, self._dof = within, between, sensors, dof
+
+    def linearize(self, run: Run, readings: Mapping[str, Readings], first: int) -> Linearization:
+        """`first` is the number of the run's first slice in the whole problem."""
+        residuals = []
+        if len(run.times_s) == 1:
+            return Linearization(self.within_slices(run), [], [])
+        grams = [factor.linearize(run).grams() for factor in self._between]
+        for name, factor in self._sensors.items():
+            found = factor.linearize(run, readings[name]) if name in readings else None
+            if found is None:
+                grams.append(np.zeros((len(run.spans_s), (factor.columns.size + 1) ** 2)))
+            else:
+                grams.append(found.grams(len(run.spans_s)))
+                residuals.append(found._replace(intervals=found.intervals + first) if first else found)
+        return Linearization(self.within_slices(run), self._between_assembly.sum(grams), residuals)
+
+    def within_slices(self, run: Run) -> list[Terms]:
+        return self._within_assembly.sum([factor.linearize(run).grams() for factor in self._within])
+
+    @cached_property
+    def _within_assembly(self) -> Assembly:
+        return Assembly([factor.columns for factor in self._within], self._dof)
+
+    @cached_property
+    def _between_assembly(self) -> Assembly:
+        columns = [factor.columns for factor in self._between] + [f.columns for f in self._sensors.values()]
+        return Assembly(columns, self._dof)
