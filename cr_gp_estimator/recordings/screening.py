@@ -38,17 +38,18 @@ def held(positions_m: Array) -> np.ndarray:
 
 def glitches(stamps_s: Array, poses: Array, length_m: float) -> np.ndarray:
     """Poses that leap away from their neighbours and back, as when motion capture swaps two markers."""
-    mask = np.zeros(len(stamps_s), dtype=bool)
     if len(stamps_s) < _FEWEST_NEIGHBOURS:
-        return mask
+        return np.zeros(len(stamps_s), dtype=bool)
     period_s = np.median(np.diff(stamps_s))
     size = int(np.clip(_NEIGHBOURS_S / period_s, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)) | 1
-    # The robot moves on during a gap, so what lies beyond one is no neighbour.
+    # For small angles, two rotation matrices differ by √2 times the angle between them.
+    turns = poses[:, :3, :3].reshape(-1, 9) / np.sqrt(2)
+    # The robot moves on during a gap, so across one only a flip stands out.
+    mask = _leaps(turns, size, _FLIP_RAD)
     gaps = np.flatnonzero(np.diff(stamps_s) > _GAP_PERIODS * period_s) + 1
     for run in np.split(np.arange(len(stamps_s)), gaps):
-        if len(run) >= _FEWEST_NEIGHBOURS:
-            # For small angles, two rotation matrices differ by √2 times the angle between them.
-            mask[run] = _leaps(poses[run, :3, :3].reshape(-1, 9) / np.sqrt(2), size, _GLITCH_RAD)
+        if len(run) > 2:
+            mask[run] |= _leaps(turns[run], size, _GLITCH_RAD)
             mask[run] |= _leaps(poses[run, :3, 3], size, _GLITCH_LENGTHS * length_m)
     mask[~mask] = _flipped(stamps_s[~mask], poses[~mask, :3, :3])
     return mask

@@ -27,7 +27,10 @@ def vetted(recording: Recording, config: Config) -> Recording:
     """Sensors lose only what is certainly no reading, as the estimator screens them. References lose more."""
     warnings = list(recording.warnings)
     samples = {name: _seen_samples(config, name, part, warnings) for name, part in recording.samples.items()}
-    seen = {name: _seen_poses(config, name, part, warnings) for name, part in recording.references.items()}
+    skipped: dict[str, list[str]] = {name: [] for name in recording.references}
+    seen = {
+        name: _seen_poses(config, name, part, skipped[name]) for name, part in recording.references.items()
+    }
     recording = replace(recording, samples=samples, references=seen)
     sensors = [track for name in samples if (track := _sensor_track(recording, config, name, warnings))]
 
@@ -41,6 +44,7 @@ def vetted(recording: Recording, config: Config) -> Recording:
             continue
         far = plausibility.out_of_reach(config, reference, sensors)
         if 2 * np.count_nonzero(far) > len(far):
+            del skipped[name]
             faults[name] = (
                 f"The reference '{name}' is {_OUT_OF_REACH}, so it cannot be used. Check that it is in "
                 f"metres, not millimetres (--set references.{name}.source.units=mm), and that its 'tracker' "
@@ -55,10 +59,9 @@ def vetted(recording: Recording, config: Config) -> Recording:
                     f"The reference '{name}' is turned by about pi from the rod that its positions imply. "
                     "Check its 'mount', and the robot's 'backbone_axis'."
                 )
-        references[name] = _without(reference, far, name, _OUT_OF_REACH, warnings)
-    return replace(
-        recording, references=references, warnings=[*warnings, *faults.values()], reference_faults=faults
-    )
+        references[name] = _without(reference, far, name, _OUT_OF_REACH, skipped[name])
+    warnings += [*faults.values(), *(warning for some in skipped.values() for warning in some)]
+    return replace(recording, references=references, warnings=warnings, reference_faults=faults)
 
 
 def _seen_samples(config: Config, name: str, samples: Samples, warnings: list[str]) -> Samples:
@@ -100,6 +103,8 @@ def _without(reference: Reference, bad: np.ndarray, name: str, why: str, warning
 def _placed(recording: Recording, config: Config, name: str) -> tuple[Reference, Array]:
     """A reference in the base frame, and for each of its times the frame that it was recorded in."""
     recorded, marker = recording.references[name], marker_of(config, name)
+    if recorded.arclength_m and not recorded.position_m.any():
+        raise InputError(f"All of its samples are {_LOST}. Check that the tracker saw it.")
     times_s = recorded.stamps_s + marker.time_offset_s
     if other := marker.base_reference:
         base, settings = recording.references.get(other), marker_of(config, other)

@@ -110,6 +110,8 @@ def test_nanoseconds_without_their_leading_zeros_are_mended(tmp_path):
         ("TrackingState", "running", "OutOfView"),
         ("is_valid", "True", "False"),
         ("tracked", 1, 0),
+        ("tip_valid", 1, 0),
+        ("ProbeToTrackerTransformStatus", "OK", "MISSING"),
         ("occluded", 0, 1),
     ],
 )
@@ -117,6 +119,12 @@ def test_rows_whose_status_says_lost_are_skipped_and_counted(tmp_path, column, g
     write(tmp_path / "tip.csv", f"t,{POSE},{column}", TIMES_S, tip(), np.where(LOST, bad, good))
     assert_tip(recording := read_tip(tmp_path), ~LOST)
     assert "skipped 20 row(s)" in recording.warnings[0]
+
+
+def test_the_status_of_something_else_costs_no_rows(tmp_path):
+    header = f"t,{POSE},motor_status,base_x,base_y,base_z,base_status"
+    write(tmp_path / "tip.csv", header, TIMES_S, tip(), np.where(LOST, "ERROR", "OK"), RATES, "MISSING")
+    assert_tip(read_tip(tmp_path))
 
 
 def test_status_codes_are_not_guessed_at(tmp_path):
@@ -169,6 +177,7 @@ def test_bodies_in_alternate_rows_are_kept_apart(tmp_path, column, names, source
         ("t,wx,wy,wz,a,b,c", {"source": {"columns": list("ab")}}, "has 2 values in a row"),
         ("t,wx,wy,wz,a,b,c\ns,LSB,LSB,LSB,LSB,LSB,LSB", {}, "'LSB', an unknown unit"),
         ("t,x,y,qx,qy,qz,qw", {"type": "pose", "axes": ["rx", "ry", "rz"]}, "not a quaternion"),
+        ("t,rx,ry,rz,rw,a,b", {"type": "pose", "axes": ["rx"], "source": {"rotation": "euler_xyz"}}, "lacks"),
         ("t,ux,uy,a,b,c,d", {"type": "strain"}, "the sensor's 'axes'"),
         ("t,left_cm,right1 (g),a,b,c,d", {"type": f"{__name__}:Cables"}, "a weight or an acceleration"),
     ],

@@ -145,6 +145,13 @@ def test_a_reference_that_points_backwards_is_named(folder):
     assert "turned by about pi" in read_recording(folder, robot()).warnings[0]
 
 
+def test_a_reference_that_was_never_seen_is_skipped(folder):
+    write(folder / "mocap.csv", f"t,s,{POSE}", TIMES_S, 0.4, spoilt(slice(None), np.eye(7)[6]))
+    recording = read_recording(folder, robot())
+    assert not recording.references
+    assert "exactly at the origin" in recording.warnings[0]
+
+
 def test_a_reference_may_travel_with_the_robot(folder):
     poses = tip() + np.outer(20 + TIMES_S, np.eye(7)[2])
     write(folder / "tip.csv", f"t,{POSE}", TIMES_S, poses)

@@ -106,10 +106,10 @@ def _by_quantity(sheet: Sheet, request: Request, model: SensorModel) -> Choice:
     if not bodies:
         lacking = next((q for q, axes in needed.items() if axes and not offered[q]), model.observes[-1])
         raise InputError(_lacking(sheet, request, model, lacking))
-    # With one unnamed body, a source's `body` is left to pick among the rows.
     every = [body for by_body in required for body in by_body]
     # A body of the sensor's name that lacks something must not be passed over for another.
     bodies += [] if bodies_called(request.name, bodies) else bodies_called(request.name, set(every))
+    # With one unnamed body, a source's `body` is left to pick among the rows.
     body = "" if bodies == [""] else choose_body(sheet, request, bodies)
     parts: list[Part] = []
     for quantity, by_body in offered.items():
@@ -160,9 +160,8 @@ def _lacking(sheet: Sheet, request: Request, model: SensorModel, quantity: str) 
         problem = f"has no {about}: {listed(wrong)} are in '{wrong[0].unit}', not {QUANTITIES[quantity].unit}"
     else:
         problem = f"lacks the columns {', '.join(wanted)} for the {about} of '{request.name}'"
-    partly = " If it measures only some axes, list them in the sensor's 'axes'." * (
-        request.section == "sensors"
-    )
+    partly = " If it measures only some axes, list them in the sensor's 'axes'."
+    partly = partly if request.section == "sensors" else ""
     return (
         f"{sheet.path} {problem}. It has: {listed(sheet.header.columns)}.{partly} Rename its columns, or "
         f"list those for {','.join(model.columns)} with {request.flag('columns', '[...]')}"

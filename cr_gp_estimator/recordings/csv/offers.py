@@ -86,7 +86,9 @@ def _orientations(columns: Sequence[Column]) -> dict[str, list[Part]]:
     for form in (names.QUATERNION, names.MATRIX, names.FOUR, names.NINE, names.ANGLES):
         for (body, _), by_axis in names.spellings(columns, form).items():
             order = _order(form, by_axis)
-            found[body] += _parts(ORIENTATION, by_axis, order, order, form)
+            taken = {column for part in found[body] for column in part.given}  # `rx` beside `rw` is no angle
+            parts = _parts(ORIENTATION, by_axis, order, order, form)
+            found[body] += [part for part in parts if taken.isdisjoint(part.given)]
     return {body: parts for body, parts in found.items() if parts}
 
 

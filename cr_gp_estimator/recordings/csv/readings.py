@@ -10,6 +10,7 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings.csv import rotations, rows
+from cr_gp_estimator.recordings.csv.cells import plain_name
 from cr_gp_estimator.recordings.csv.clock import choose_clock
 from cr_gp_estimator.recordings.csv.columns import LOGARITHM, Choice, choose_body, choose_columns, needed_axes
 from cr_gp_estimator.recordings.csv.header import Column
@@ -41,9 +42,10 @@ def read_stream(
     taken = {column.index for column in (*given, *clock.columns)}
     others = [column for column in columns if column.index not in taken]
     conditions = [(sheet.column(name.strip(), columns), value) for name, _, value in _conditions(request)]
-    # In a log of several sensors, a status that names none of them is the tracker's.
-    is_shared = model.locates or not offers(others, POSITION)
-    statuses = [c for c in rows.status_columns(others, choice.body, is_shared) if c not in dict(conditions)]
+    # In a log of several sensors, a status that names none of them is that of the one with a position.
+    owner = choice.body or plain_name(request.name)
+    statuses = rows.status_columns(others, owner, offers(others, POSITION).keys() - {owner})
+    statuses = {column: is_sure for column, is_sure in statuses.items() if column not in dict(conditions)}
     keys, places = rows.key_columns(others), [c for c in others if c.name in rows.ARCLENGTHS][:1]
     covariance = _covariance_columns(sheet, others)
     numeric = list(dict.fromkeys([*given, *places, *covariance]))
@@ -55,8 +57,8 @@ def read_stream(
         kept &= rows.holds(table, column, value)
     body, kept = _of_one_body(table, request, choice.body, keys, kept)
     recorded_m, kept = _at_one_place(table, places[0], arclength_m, kept) if places else (None, kept)
-    for column in statuses:
-        kept = rows.tracked(table, request, column, kept, warnings)
+    for column, is_sure in statuses.items():
+        kept = rows.tracked(table, request, column, is_sure, kept, warnings)
 
     values, told = zip(
         *(_values(table, request, model, part, warnings) for part in choice.parts), strict=True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -27,10 +27,11 @@ _STATUS = re.compile(
     r"|status|state|(?P<residual>residual))"
 )
 _GOOD = re.compile(r"ok|okay|good|valid|tracked|tracking|visible|running_ok|no_errors?")
-_BAD = re.compile(
-    r"(?:^|_)(?:missing|lost|invalid|disabled|occluded|untracked|hidden|out_?of_?(?:view|volume|range)|oov"
-    r"|too_few|bad|fail|error|not?_?(?:track|visible|found|seen|valid|detected|ok|data|signal))"
+_LOST = re.compile(
+    r"(?:^|_)(?:missing|lost|occluded|untracked|hidden|out_?of_?(?:view|volume)|oov|too_few"
+    r"|not?_?(?:track|visible|found|seen|detected))"
 )
+_BAD = re.compile(r"(?:^|_)(?:invalid|disabled|out_?of_?range|bad|fail|error|not?_?(?:valid|ok|data|signal))")
 _MOST_BODIES = 64
 
 
@@ -43,15 +44,19 @@ def key_columns(columns: Sequence[Column]) -> list[Column]:
     return [column for column in columns if _KEY.fullmatch(column.name)]
 
 
-def status_columns(columns: Sequence[Column], body: str, shared: bool) -> list[Column]:
-    """Those that may say whether a body was seen. `shared` adds the ones that name no body."""
+def status_columns(columns: Sequence[Column], body: str, others: Collection[str]) -> dict[Column, bool]:
+    """Those that may say whether a body was seen, each with whether it is surely about that body.
+
+    `others` are the file's other bodies, with "" for one that has no name.
+    """
     owners = {
         column: column.body or body_name(match["body"] or "")
         for column in columns
         if (match := _STATUS.fullmatch(column.name))
     }
-    own = [column for column, owner in owners.items() if body and owner == body]
-    return own or [column for column, owner in owners.items() if shared and not owner]
+    own = {column: True for column, owner in owners.items() if owner == body}
+    # A status with some other word before it may be the tracker's, or a motor's.
+    return own or {c: not owner for c, owner in owners.items() if owner not in others and "" not in others}
 
 
 def bodies_in_rows(table: Table, column: Column, kept: np.ndarray) -> list[str]:
@@ -73,13 +78,15 @@ def holds(table: Table, column: Column, value: str) -> np.ndarray:
 
 
 def tracked(
-    table: Table, request: Request, column: Column, kept: np.ndarray, warnings: list[str]
+    table: Table, request: Request, column: Column, is_sure: bool, kept: np.ndarray, warnings: list[str]
 ) -> np.ndarray:
     """The `kept` rows, less those in which a status column says that the body was not seen."""
     cells, path = table.texts[column], table.sheet.path
     words = {cell: plain_name(cell) for cell in dict.fromkeys(cells[kept]) if cell}
     kind = _STATUS.fullmatch(column.name)
-    if kind and kind["residual"]:
+    if not is_sure:
+        bad = {cell for cell, word in words.items() if _LOST.search(word)}
+    elif kind and kind["residual"]:
         bad = {cell for cell in words if cell.startswith("-1")}
     elif kind and kind["lost"]:
         bad = {cell for cell in words if _comparable(cell) in (1.0, "true", "yes")}
@@ -89,7 +96,8 @@ def tracked(
         bad = {
             cell
             for cell, word in words.items()
-            if not _GOOD.fullmatch(word) and (says_good or _BAD.search(word) or _comparable(cell) in denials)
+            if not _GOOD.fullmatch(word)
+            if says_good or _LOST.search(word) or _BAD.search(word) or _comparable(cell) in denials
         }
         codes = [cell for cell in words if isinstance(_comparable(cell), float)]
         if not bad and 1 < len(codes) <= _MOST_BODIES:

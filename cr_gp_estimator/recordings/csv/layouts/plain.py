@@ -64,11 +64,12 @@ def _header(page: Page, index: int) -> Header:
         first += 1
     rows = [row for row in page.head[first:] if is_numbers(row)]
     columns = _grouped(columns, rows)
+    layout = "named columns"
     if columns[-1].name == "data":  # It stands for as many columns as most rows have.
-        last = columns.pop()
+        layout, last = "the paper's layout", columns.pop()
         for at in range(last.index, max(_usual_width(rows), last.index + 1)):
             columns.append(Column(at, f"column {at + 1}", f"data_{at - last.index}", last.unit))
-    return Header("named columns", columns, slice(first, None), len(columns))
+    return Header(layout, columns, slice(first, None), len(columns))
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
