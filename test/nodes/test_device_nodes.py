@@ -133,6 +133,7 @@ def test_estimate_follows_a_five_dof_tip_and_recovers_from_either_unplug(ros, tm
     # With a lag, samples that a busy machine delivers late still count.
     changes = {"robot.nodes": 5, "window.lag_s": 0.2, "sensors.tip_coil.axes": FIVE_AXES}
     changes |= {"sensors.gyro_mid.device.bus": None, "sensors.gyro_mid.device.serial_port": "/board"}
+    changes["robot.gravity_m_s2"] = [0.0, 0.0, 12.0]
     imus = [ros.listen(Imu, f"gyro/gyro_{place}/imu") for place in ("mid", "tip")]
     chain = DeviceChain(ros, tmp_path, changes, clock_error=0.05, jitter_s=0.002, fragmented=True)
     for kind in ("trackers", "gyros"):
@@ -141,7 +142,7 @@ def test_estimate_follows_a_five_dof_tip_and_recovers_from_either_unplug(ros, tm
     assert chain.tracks(chain.outputs[-1])
     for messages in imus:  # One comes through a microcontroller, and the other over I2C.
         forces = [xyz(message.linear_acceleration) for message in messages]
-        assert np.median(np.linalg.norm(forces, axis=1)) == pytest.approx(9.81, abs=0.3)
+        assert np.median(np.linalg.norm(forces, axis=1)) == pytest.approx(12.0, abs=0.3)
         assert np.ptp(forces, axis=0).max() > 0.5
     for process in chain.processes:
         process.stop_cleanly()

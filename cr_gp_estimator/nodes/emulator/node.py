@@ -25,7 +25,7 @@ FAULT_LIMITS = {
     "clock_error": (-0.15, 0.15),
     **dict.fromkeys(("latency_s", "jitter_s", "corruption", "byte_loss"), (0, 1)),
 }
-GRAVITY_M_S2 = (0.0, 0.0, -9.81)
+DEFAULT_GRAVITY_M_S2 = (0.0, 0.0, -9.81)
 FORCE_NOISE_M_S2 = 0.005
 STEP_S = 0.005
 
@@ -86,7 +86,8 @@ class EmulatorNode(ConfiguredNode):
         base_T_body = self._motion.pose(sensor.arclength_m, np.add.outer([-STEP_S, 0.0, STEP_S], times_s))
         base_T_sensor = base_T_body @ se3.from_xyz_quat(sensor.mount)
         acceleration = np.diff(base_T_sensor[..., :3, 3], 2, axis=0)[0] / STEP_S**2
-        force = np.einsum("nij,ni->nj", base_T_sensor[1, :, :3, :3], acceleration - GRAVITY_M_S2)
+        gravity_m_s2 = self._truth.robot.gravity_m_s2 or DEFAULT_GRAVITY_M_S2
+        force = np.einsum("nij,ni->nj", base_T_sensor[1, :, :3, :3], acceleration - gravity_m_s2)
         return np.asarray(self._rng.normal(force, FORCE_NOISE_M_S2))
 
     def _pose_source(self, name: str) -> PoseSource:
