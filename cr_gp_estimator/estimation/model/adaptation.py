@@ -19,7 +19,7 @@ from cr_gp_estimator.sensors import SensorModel
 from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, CURVATURE, ORIENTATION, POSITION
 
 T = {
-    "a_shear": 0.005,
+    "a_shear": 0.002,
     "a_stretch": 0.015,
     "a_bend": 0.5,
     "a_tors": 0.04,
@@ -34,6 +34,7 @@ T = {
     "g_stretch": 0.5,
     "g_tors": 1.0,
     "g_max": 3.0,
+    "power": 2.5,
     "tau_rest": 0.5,
     "tau_grad": 0.3,
     "walk": 2.0,
@@ -68,7 +69,7 @@ class Adaptation:
         seen = sum(
             min(model.measures(quantity), 2) / 2
             for model in models.values()
-            for quantity in (POSITION, ORIENTATION, CURVATURE, ANGULAR_RATE)
+            for quantity in (POSITION, ORIENTATION, CURVATURE)
             if model.sensor.arclength_m > 0 or quantity == CURVATURE
         )
         self._seen_gradients = max(seen - 1, 1.0)
@@ -118,9 +119,7 @@ class Adaptation:
         )
         size[3] += T["tors_bend"] ** 2 * strain[2]
         rough = size * np.array([T["g_shear"], T["g_stretch"], 0, T["g_tors"]]) ** 2
-        rough[2] = (
-            T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2] / self._seen_gradients
-        )
+        rough[2] = (T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]) / self._seen_gradients ** T["power"]
         rough[2] = min(rough[2], T["g_max"] ** 2)
         speed = (twist + T["v_floor"] ** 2) * np.array([0, 0, 1, 1])
         walk = np.array([T["walk_lin"]] * 2 + [T["walk"]] * 2) * rough + T["walk_v"] * speed
