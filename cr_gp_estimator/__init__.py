@@ -12,13 +12,17 @@ if TYPE_CHECKING:
     from cr_gp_estimator.estimation.batch import estimate_batch
     from cr_gp_estimator.estimation.estimate import Estimate
     from cr_gp_estimator.estimation.estimator import Estimator
+    from cr_gp_estimator.estimation.model.mechanics.contact import Contact
     from cr_gp_estimator.recordings import read_recording
     from cr_gp_estimator.sensors import SensorModel
+    from cr_gp_estimator.sensors.base import BiasedSensor
     from cr_gp_estimator.sensors.variable import Variable
 
 __version__ = "0.1.0"
 __all__ = [
     "Backbone",
+    "BiasedSensor",
+    "Contact",
     "Estimate",
     "Estimator",
     "InputError",
@@ -32,6 +36,8 @@ __all__ = [
 # Imported on first use, so that a command can set its BLAS threads before numpy loads.
 _HOMES = {
     "Backbone": "estimation.backbone",
+    "Contact": "estimation.model.mechanics.contact",
+    "BiasedSensor": "sensors.base",
     "Estimate": "estimation.estimate",
     "Estimator": "estimation.estimator",
     "InputError": "errors",

@@ -42,6 +42,8 @@ def build(kind: Any, values: Any, prefix: str = "") -> Any:
             arguments[name] = _convert(field_types(kind)[name], values[name], limits, key)
             if field.metadata.get("pose"):
                 _check_quaternion(arguments[name][3:], key)
+        elif values.get(field.metadata.get("limits", Limits()).zero_with):
+            arguments[name] = 0.0
         elif field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"'{key}' is missing. Add it: {field.metadata['doc']}")
     return kind(**arguments)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cr_gp_estimator.configuration.devices import check_devices
+from cr_gp_estimator.configuration.mechanics import check_mechanics
 from cr_gp_estimator.configuration.schema import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError, suggest
@@ -23,6 +24,7 @@ def check(config: Config) -> None:
     for name, sensor in config.sensors.items():
         if sensor.mount_frames and sensor.mount != IDENTITY:
             raise InputError(f"'sensors.{name}' has both 'mount' and 'mount_frames'. Keep one.")
+    check_mechanics(config)
     check_devices(config)
 
 

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from cr_gp_estimator.configuration.mechanics import Mechanics
+from cr_gp_estimator.configuration.nodes import CLOSEST_NODES, needed_nodes, node_arclengths_m
 from cr_gp_estimator.configuration.outputs import Frame, Outputs
 from cr_gp_estimator.configuration.sensors import Sensor, Tracker
 from cr_gp_estimator.configuration.setting import FRAME_NAME, Floats, block, pose, setting, std
@@ -17,7 +19,6 @@ MAX_NODES = 129
 MAX_WINDOW_S = 10.0
 # How far a clamp gives, in robot lengths and radians, and how fast, in those per second.
 _CLAMP_STD, _CLAMP_RATE_STD = 1e-3, 1e-2
-_CLOSEST_NODES = 1e-3  # robot lengths
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,11 @@ class Robot:
         places_m = self.node_arclengths_m
         if places_m is None:
             return
-        apart = all(far - near >= _CLOSEST_NODES * self.length_m for near, far in pairwise(places_m))
+        apart = all(far - near >= CLOSEST_NODES * self.length_m for near, far in pairwise(places_m))
         if not (apart and len(places_m) <= MAX_NODES and places_m[0] == 0 and places_m[-1] == self.length_m):
             raise InputError(
                 f"'robot.node_arclengths_m' must rise from 0 to {self.length_m:g} in steps of at least "
-                f"{_CLOSEST_NODES * self.length_m:g} m, with at most {MAX_NODES} values. "
+                f"{CLOSEST_NODES * self.length_m:g} m, with at most {MAX_NODES} values. "
                 "Correct it, or use 'nodes'."
             )
         object.__setattr__(self, "nodes", len(places_m))
@@ -203,6 +204,9 @@ class Config:
     )
     format_version: int = setting("Version of this file format.", FORMAT_VERSION, at_least=1)
     boundaries: dict[str, Boundary] = block("What is known at all times, such as a clamped base.", dict)
+    mechanics: Mechanics | None = setting(
+        "Stiffness, mass and tendons, which give the shape between the sensors and the contact force.", None
+    )
     window: Window = block("The sliding window.", Window)
     solver: Solver = block("Effort per live step.", Solver)
     outputs: Outputs = block("What is published.", Outputs)
@@ -212,14 +216,7 @@ class Config:
 
     def __post_init__(self) -> None:
         if self.robot.nodes is None:
-            object.__setattr__(self, "robot", replace(self.robot, nodes=self._needed_nodes()))
-
-    def _needed_nodes(self) -> int:
-        """A multiple of four segments, at least one for each place that has a sensor."""
-        if not self.prior.is_derived:
-            return 17
-        places = {sensor.arclength_m for sensor in self.enabled_sensors.values()} - {0.0}
-        return min(4 * (len(places) // 4 + 1) + 1, 33)
+            object.__setattr__(self, "robot", replace(self.robot, nodes=needed_nodes(self)))
 
     @property
     def enabled_sensors(self) -> dict[str, Sensor]:
@@ -232,10 +229,7 @@ class Config:
 
     @property
     def node_arclengths_m(self) -> Floats:
-        robot = self.robot
-        return robot.node_arclengths_m or tuple(
-            robot.length_m * (i / (robot.nodes - 1)) for i in range(robot.nodes)
-        )
+        return node_arclengths_m(self)
 
     @property
     def all_boundaries(self) -> dict[str, Boundary]:
@@ -251,8 +245,8 @@ class Config:
         return {"robot.base": Boundary(pose_std=pose_std, twist_std=twist_std), **self.boundaries}
 
     def with_nodes(self, most: int) -> Config:
-        """The same robot on no more than that many nodes."""
-        if self.robot.nodes <= most:
+        """The same robot on no more than that many nodes. With mechanics it keeps those that bear loads."""
+        if self.robot.nodes <= most or self.mechanics:
             return self
         return replace(self, robot=replace(self.robot, nodes=most, node_arclengths_m=None))
 

@@ -31,9 +31,14 @@ class Tracker:
 @dataclass(frozen=True)
 class Sensor:
     type: str = setting(
-        "`pose`, `tf`, `position`, `gyro`, `linear_velocity`, `strain`, or `package.module:Class`."
+        "`pose`, `tf`, `position`, `gyro`, `imu`, `linear_velocity`, `strain`, `tendon_tension`, "
+        "`tendon_length`, `wrench`, or `package.module:Class`."
     )
-    arclength_m: float = setting("Where it sits, on or between nodes.", at_least=0.0)
+    arclength_m: float = setting(
+        "Where it sits, on or between nodes. A sensor of tendons needs none.",
+        at_least=0.0,
+        zero_with="tendons",
+    )
     noise_std: Floats = std(
         "Noise in SI units: one value, linear and angular, or one per axis of its type.", sizes=()
     )
@@ -54,6 +59,9 @@ class Sensor:
     )
     axes: tuple[str, ...] | None = setting(
         "The axes it measures, such as `[x, y, z, rx, ry]`; all by default.", None
+    )
+    tendons: tuple[str, ...] | None = setting(
+        "For a sensor of tendons: which, in the order of its reading.", None
     )
     use_message_covariance: bool = setting(
         "Use a message's own covariance, where it has one, for `noise_std`.", False

@@ -26,6 +26,7 @@ class Limits:
     choices: tuple[Any, ...] = ()
     sizes: tuple[int, ...] = ()
     keep_scalar: bool = False  # a lone number stays one, for a key that was released as a number
+    zero_with: str = ""  # a key whose presence lets this required one be left out, as 0
     infinite: bool = False
     pattern: str = ""  # a regular expression for text
     pattern_hint: str = ""

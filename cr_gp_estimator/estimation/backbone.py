@@ -18,6 +18,7 @@ class Backbone:
     strain: Array  # [S, 6]
     twist: Array  # [S, 6]
     covariance: Array  # [S, 18, 18] of pose (perturbed on the right), strain and twist
+    force_n: Array | None = None  # [S, 3]: with mechanics, the contact force beyond each, in the base frame
 
     @property
     def position_m(self) -> Array:
@@ -37,12 +38,24 @@ class Backbone:
         mount = states.Mount(body_T_frame)
         state = mount(states.pack(self.base_T_body, self.strain, self.twist))
         return from_states(
-            self.time_s, self.arclength_m, state, mount.jacobian @ self.covariance @ mount.jacobian.T
+            self.time_s,
+            self.arclength_m,
+            state,
+            mount.jacobian @ self.covariance @ mount.jacobian.T,
+            self.force_n,
         )
 
 
-def from_states(time_s: float, arclength_m: Array, state: Array, covariance: Array) -> Backbone:
+def from_states(
+    time_s: float, arclength_m: Array, state: Array, covariance: Array, force_n: Array | None = None
+) -> Backbone:
     symmetric = (covariance + transposed(covariance)) / 2
     return Backbone(
-        time_s, arclength_m, states.pose_of(state), state[:, states.STRAIN], state[:, states.TWIST], symmetric
+        time_s,
+        arclength_m,
+        states.pose_of(state),
+        state[:, states.STRAIN],
+        state[:, states.TWIST],
+        symmetric,
+        force_n,
     )

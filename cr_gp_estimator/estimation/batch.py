@@ -70,14 +70,14 @@ class CoarsePass(Estimator):
     ) -> tuple[Array, Evidence]:
         """Slices at `times_s` on the nodes of `graph`, and every accepted sample."""
         found: dict[int, Array] = {}
-        strengths: dict[int, Array] = {}
+        settings: dict[int, Array] = {}
         for step in replay(self.config, samples, times_s[0], times_s[-1], self):
             # Each slice is overwritten until it leaves the window, so it ends up smoothed.
             newest = int(np.rint((step.estimate.time_s - times_s[0]) / self._period_s))
             found.update(
                 zip(range(newest, -1, -1), solved(step.estimate).posterior.slices[::-1], strict=False)
             )
-            strengths[newest] = self._graph.strengths(times_s[newest : newest + 1], self._evidence)[0]
+            settings[newest] = self._graph.settings(times_s[newest : newest + 1], self._evidence)[0]
             progress(newest / len(times_s))
         if not found:
             raise InputError(
@@ -88,8 +88,8 @@ class CoarsePass(Estimator):
         slices = np.array([graph.resampled(found[index], self._graph) for index in nearest.tolist()])
         self._forget(math.inf)
         readings = {name: merged(parts) for name, parts in self._archive.items()}
-        adapted = Schedule(times_s[list(strengths)], np.array(list(strengths.values())))
-        return slices, Evidence(readings, adapted if self.config.prior.is_derived else None)
+        adapted = Schedule(times_s[list(settings)], np.array(list(settings.values())))
+        return slices, Evidence(readings, adapted if graph.adapts else None)
 
 
 def batch_problem(

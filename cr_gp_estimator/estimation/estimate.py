@@ -14,6 +14,7 @@ from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.inserted_slice import SliceBelief
 from cr_gp_estimator.estimation.model.marginal_states import marginal_states
+from cr_gp_estimator.estimation.model.mechanics.contact import Contact, force_beyond, net_contact
 from cr_gp_estimator.estimation.solver.posterior import Posterior
 from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.geometry import se3, states
@@ -105,7 +106,28 @@ class Estimate:
         arclengths = self._checked(arclengths_m)
         time_s = self.time_s if time_s is None else float(time_s)
         belief, strengths = self._belief(time_s), self._graph.strengths(np.array([time_s]), self._evidence)[0]
-        return from_states(time_s, arclengths, *marginal_states(self._graph, belief, strengths, arclengths))
+        graph = self._graph
+        force_n = (
+            None
+            if graph.mechanics is None
+            else force_beyond(graph.mechanics, belief.mean, graph.base_moves, arclengths)
+        )
+        return from_states(
+            time_s, arclengths, *marginal_states(graph, belief, strengths, arclengths), force_n
+        )
+
+    def contact(self, time_s: float | None = None) -> Contact | None:
+        """What the robot touches at one time (the newest by default). None without a `mechanics` block."""
+        graph, time_s = self._graph, self.time_s if time_s is None else float(time_s)
+        if graph.mechanics is None:
+            return None
+        belief = self._belief(time_s)
+        conditions = graph.run(np.array([time_s]), belief.mean[None], self._evidence).conditions[0]
+        force_n, covariance, detected, arclength_m = net_contact(
+            graph.mechanics, *belief, conditions, graph.base_moves
+        )
+        position_m = self.query(arclength_m, time_s).position_m[0]
+        return Contact(time_s, force_n, covariance, detected, arclength_m, position_m)
 
     def _belief(self, time_s: float) -> SliceBelief:
         graph, posterior = self._graph, self._posterior

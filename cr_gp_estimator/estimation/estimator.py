@@ -15,7 +15,6 @@ from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 from cr_gp_estimator.estimation.intake.outliers import Gate, OutlierScreen
 from cr_gp_estimator.estimation.intake.robot import RobotIntake
 from cr_gp_estimator.estimation.intake.tracking import TrackingMonitor
-from cr_gp_estimator.estimation.model.adaptation import Adaptation
 from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.model.first_guess import ShapeGuesser
@@ -39,8 +38,6 @@ class Estimator:
         self.config = config
         self._sensors = config.enabled_sensors
         self._graph, self._intake = Graph(config), RobotIntake(config)
-        models = {name: factor.model for name, factor in self._graph.sensors.items()}
-        self._adaptation = Adaptation(config, self._graph.grid, models) if config.prior.is_derived else None
         self._guesser = ShapeGuesser(self._graph)
         self._period_s, self._reach_s = 1 / config.window.rate_hz, config.reach_s
         self._restarts: Counter[str] = Counter()
@@ -60,7 +57,8 @@ class Estimator:
             if intake.model.reads_pose
         }
         self._stepped_s = -math.inf
-        self._strengths: Schedule | None = None
+        self._adaptation = self._graph.adaptation()
+        self._settings: Schedule | None = None
 
     def add(self, sensor: str, stamp_s: float, value: Any, covariance: Any = None) -> None:
         """Buffer a sample, in any order. A pose is `[x, y, z, qx, qy, qz, qw]` or a 4x4 matrix.
@@ -113,7 +111,7 @@ class Estimator:
 
     @property
     def _evidence(self) -> Evidence:
-        return Evidence(self._readings, self._strengths)
+        return Evidence(self._readings, self._settings)
 
     def _advance(self, time_s: float) -> None:
         """Move the window up to a time, or give it up if time has jumped."""
@@ -135,11 +133,11 @@ class Estimator:
             window.extend(time_s, self._graph.predicted(window.newest, time_s - newest_s))
 
     def _adapt(self, window: SlidingWindow, time_s: float) -> None:
-        """Set the strengths of the next slice from the motion so far."""
-        if self._adaptation is not None and self._strengths is not None:
-            earlier, later = self._graph.layout.states(window.last_interval)
+        """Set the factors of the next slice from the motion so far."""
+        if self._settings is not None:
+            earlier, later = window.last_interval
             self._adaptation.observe(earlier, later, window.times_s[-1] - window.times_s[-2])
-            self._strengths = self._strengths.extended(time_s, self._adaptation.levels(), window.times_s[0])
+            self._settings = self._settings.extended(time_s, self._adaptation.settings(), window.times_s[0])
 
     def _start_times_s(self, time_s: float) -> np.ndarray:
         span_s = max(self._reach_s + self._period_s, self.config.window.lag_s)
@@ -183,9 +181,9 @@ class Estimator:
     def _start(self, time_s: float) -> SlidingWindow:
         for readings in self._readings.values():
             readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
-        if self._adaptation is not None:
-            self._adaptation.reset()
-            self._strengths = Schedule(np.array([time_s]), self._adaptation.levels()[None])
+        if self._graph.adapts:
+            self._adaptation = self._graph.adaptation()
+            self._settings = Schedule(np.array([time_s]), self._adaptation.settings()[None])
         graph, solver, static = self._graph, self.config.solver, static_samples(self._graph, self._readings)
         guess = self._guesser.guess(time_s, self._evidence._replace(readings=static))
         window = SlidingWindow(graph, self._start_times_s(time_s), guess, graph.start_prior(guess))

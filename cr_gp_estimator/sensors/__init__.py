@@ -9,10 +9,13 @@ from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.sensors.base import SensorModel
 from cr_gp_estimator.sensors.checks import check_sensor
 from cr_gp_estimator.sensors.gyro import Gyro
+from cr_gp_estimator.sensors.imu import Imu
 from cr_gp_estimator.sensors.linear_velocity import LinearVelocity
 from cr_gp_estimator.sensors.pose import Pose, TfPose
 from cr_gp_estimator.sensors.position import Position
 from cr_gp_estimator.sensors.strain import Strain
+from cr_gp_estimator.sensors.tendon import TendonLength, TendonTension
+from cr_gp_estimator.sensors.wrench import Wrench
 
 __all__ = ["SensorModel", "sensor_model", "sensor_models", "sensor_topic"]
 
@@ -23,6 +26,10 @@ BUILT_IN: dict[str, type[SensorModel]] = {
     "gyro": Gyro,
     "linear_velocity": LinearVelocity,
     "strain": Strain,
+    "imu": Imu,
+    "tendon_tension": TendonTension,
+    "tendon_length": TendonLength,
+    "wrench": Wrench,
 }
 
 
@@ -39,7 +46,7 @@ def sensor_models(config: Config) -> dict[str, SensorModel]:
     models = {name: sensor_model(config, name) for name in config.enabled_sensors}
     # A type that does not say what it observes is given the benefit of the doubt.
     if not any(boundary.pose_std for boundary in config.all_boundaries.values()) and not any(
-        model.locates or not model.observes for model in models.values()
+        model.locates or not (model.observes or model.needs) for model in models.values()
     ):
         raise InputError(
             "Nothing fixes the robot in space. Set 'robot.base: clamped', or add a sensor that measures a "
@@ -74,10 +81,6 @@ def _kind(name: str, key: str) -> type[SensorModel]:
         ) from None
     if not (isinstance(kind, type) and issubclass(kind, SensorModel)):
         raise InputError(f"'{key}.type': '{name}' must be a subclass of cr_gp_estimator.SensorModel.")
-    missing = [
-        *kind.__abstractmethods__,
-        *(a for a in ("message_types", "value_size", "axes") if not hasattr(kind, a)),
-    ]
-    if missing:
-        raise InputError(f"'{key}.type': '{name}' must define {', '.join(sorted(missing))}.")
+    if kind.__abstractmethods__:
+        raise InputError(f"'{key}.type': '{name}' must define {', '.join(sorted(kind.__abstractmethods__))}.")
     return kind

@@ -15,6 +15,7 @@ from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION, QUANTITIES
 from cr_gp_estimator.sensors.variable import Variable
 
 _EYE = np.eye(18)
+_KNOWN_BIAS_STD = 1e-9
 
 
 class SensorModel(ABC):
@@ -34,7 +35,11 @@ class SensorModel(ABC):
 
     #: The keys of `QUANTITIES` that make up a reading, in order. Each has three of the `axes`.
     observes: tuple[str, ...] = ()
-    #: Which of the optional keys `clip`, `bias` and `bias_std` it reads.
+    #: What `error` needs beside the state of its frame, from the module `needs`.
+    needs: tuple[str, ...] = ()
+    #: False if it sits nowhere on the rod, so that `error` is given a dummy state.
+    has_frame = True
+    #: Which of the optional keys `clip`, `bias`, `bias_std` and `tendons` it reads.
     settings: tuple[str, ...] = ()
     #: Its topic where the configuration gives none.
     default_topic = "sensor/{name}"
@@ -60,8 +65,8 @@ class SensorModel(ABC):
         """Predicted less measured [M, axes] for M samples, and its Jacobian [M, axes, 18].
 
         The Jacobian's columns are the pose (perturbed on the right), the strain and the twist, each in the
-        sensor's frame with the translation first. Each of `variables` comes as a further keyword argument
-        [M, size], and adds its columns to the Jacobian, in order.
+        sensor's frame with the translation first. Each of `needs`, then each of `variables`, comes as a
+        keyword argument [M, size], and adds its columns to the Jacobian, in order.
         """
 
     def variables(self) -> Mapping[str, Variable]:
@@ -139,6 +144,32 @@ class SensorModel(ABC):
     @property
     def measures_whole_pose(self) -> bool:
         return self.reads_pose and bool(self.measured.all())
+
+
+class BiasedSensor(SensorModel):
+    """A sensor whose readings are its axes plus a bias, which the keys `bias` and `bias_std` describe."""
+
+    settings: tuple[str, ...] = ("bias", "bias_std")
+
+    def variables(self) -> Mapping[str, Variable]:
+        if not np.any(self.sensor.bias_std):
+            return {}
+        start_std = np.maximum(self.per_axis(self.sensor.bias_std), _KNOWN_BIAS_STD)
+        return {"bias": Variable(start_std.tolist(), self.per_axis(self.sensor.bias_walk_std).tolist())}
+
+    def prepare(
+        self, values: Array, covariances: Array | None, base_T_tracker: Array | None
+    ) -> tuple[Array, Array | None]:
+        return (values if self.sensor.bias is None else values - self.sensor.bias), covariances
+
+    @staticmethod
+    def with_bias(error: Array, jacobian: Array, bias: Array | None) -> tuple[Array, Array]:
+        """What `error` returns, given both without the bias."""
+        if bias is None:
+            return error, jacobian
+        return error + bias, np.concatenate(
+            [jacobian, np.eye(bias.shape[1])[None].repeat(len(bias), 0)], axis=-1
+        )
 
 
 def selection(first: int, size: int, count: int) -> Array:

@@ -6,21 +6,32 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
+from cr_gp_estimator.sensors import needs
 from cr_gp_estimator.sensors.base import SensorModel
 from cr_gp_estimator.sensors.device_checks import check_device
 from cr_gp_estimator.sensors.quantities import QUANTITIES
 
-_OPTIONAL = ("clip", "bias", "bias_std")
+_OPTIONAL = ("clip", "bias", "bias_std", "tendons")
 
 
 def check_sensor(config: Config, name: str, model: SensorModel) -> None:
     sensor, key = config.sensors[name], f"sensors.{name}"
     _check_declarations(model, f"'{key}.type': '{sensor.type}'")
     for setting in _OPTIONAL:
-        if setting not in model.settings and np.any(getattr(sensor, setting)):
+        if setting not in model.settings and any(np.ravel(getattr(sensor, setting))):
             raise InputError(
                 f"'{key}' is not a gyro or another type that has a '{setting}'. Remove that key."
             )
+    if "tendons" in model.settings and not sensor.tendons:
+        raise InputError(f"'{key}.tendons' is missing. List the tendons that it measures.")
+    if config.mechanics is None and set(model.needs) & set(needs.OF_MECHANICS):
+        raise InputError(f"'{key}' is a '{sensor.type}' sensor, which needs a 'mechanics' block. Add one.")
+    if config.robot.gravity_m_s2 is None and needs.ACCELERATION in model.needs:
+        raise InputError(
+            f"'{key}' feels gravity, so give 'robot.gravity_m_s2', such as [0.0, 0.0, -9.81] for a robot "
+            "that "
+            "stands upright along z."
+        )
     sizes = sorted({1, len(model.axes), *([2] if len(model.axes) == 6 else [])})
     allowed = {"noise_std": sizes, "bias_std": sizes, "bias_walk_std": sizes, "bias": [len(model.axes)]}
     for setting, counts in allowed.items():
@@ -43,6 +54,12 @@ def check_sensor(config: Config, name: str, model: SensorModel) -> None:
 
 
 def _check_declarations(model: SensorModel, label: str) -> None:
+    if missing := [name for name in ("axes", "message_types", "value_size") if not hasattr(model, name)]:
+        raise InputError(f"{label} must define {', '.join(missing)}.")
+    for need in set(model.needs) - {needs.ACCELERATION, *needs.OF_MECHANICS}:
+        raise InputError(
+            f"{label} cannot need '{need}'. {suggest(need, (needs.ACCELERATION, *needs.OF_MECHANICS))}"
+        )
     for quantity in model.observes:
         if quantity not in QUANTITIES:
             raise InputError(f"{label} cannot observe '{quantity}'. {suggest(quantity, QUANTITIES)}")

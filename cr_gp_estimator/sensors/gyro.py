@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.sensors.base import SensorModel
+from cr_gp_estimator.sensors.base import BiasedSensor, selection
 from cr_gp_estimator.sensors.fields import flat_covariance, set_xyz, stated_covariance, xyz
 from cr_gp_estimator.sensors.quantities import ANGULAR_RATE
-from cr_gp_estimator.sensors.variable import Variable
 
 #: A driver flags a clipped axis by giving it this variance.
 CLIPPED_VARIANCE = 1e6
@@ -20,16 +19,15 @@ CLIPPED_VARIANCE = 1e6
 MAX_RATE_RAD_S = 85.0
 # A clipped reading says only that the rate was at least that large, so this share of it counts as noise.
 _CLIPPED_SHARE = 0.3
-_RATE_AND_BIAS = np.eye(3, 21, 15)[None] + np.eye(3, 21, 18)
 
 
-class Gyro(SensorModel):
+class Gyro(BiasedSensor):
     """Reads `[x, y, z]` in rad/s."""
 
     message_types = ("sensor_msgs/msg/Imu",)
     value_size = 3
-    axes = ("x", "y", "z")
-    observes = (ANGULAR_RATE,)
+    axes: tuple[str, ...] = ("x", "y", "z")
+    observes: tuple[str, ...] = (ANGULAR_RATE,)
     settings = ("clip", "bias", "bias_std")
     default_topic = "gyro/{name}/imu"
 
@@ -48,27 +46,22 @@ class Gyro(SensorModel):
         set_xyz(message.angular_velocity, value)
         message.angular_velocity_covariance = flat_covariance(covariance, 3)
 
-    def variables(self) -> Mapping[str, Variable]:
-        if not np.any(self.sensor.bias_std):
-            return {}
-        start_std, walk_std = map(self.per_axis, (self.sensor.bias_std, self.sensor.bias_walk_std))
-        return {"bias": Variable(start_std.tolist(), walk_std.tolist())}
-
     def fault(self, value: Sequence[float]) -> str | None:
-        return "rate_units" if max(value) > MAX_RATE_RAD_S or min(value) < -MAX_RATE_RAD_S else None
+        rate = value[-3:]
+        return "rate_units" if max(rate) > MAX_RATE_RAD_S or min(rate) < -MAX_RATE_RAD_S else None
 
     def prepare(
         self, values: Array, covariances: Array | None, base_T_tracker: Array | None
     ) -> tuple[Array, Array | None]:
         if covariances is not None:  # `extra_std` takes the flag's place
-            covariances = np.where(
-                covariances >= CLIPPED_VARIANCE, np.mean(self.sensor.noise_std) ** 2, covariances
-            )
-        return (values if self.sensor.bias is None else values - self.sensor.bias), covariances
+            configured = np.diag(self.per_axis(self.sensor.noise_std) ** 2)
+            covariances = np.where(covariances >= CLIPPED_VARIANCE, configured, covariances)
+        return super().prepare(values, covariances, base_T_tracker)
 
     def extra_std(self, values: Array, covariances: Array | None) -> Array | None:
         size = np.abs(values)
         clipped = size >= (self.sensor.clip or np.inf)
+        clipped[:, :-3] = False  # `clip` is a rate
         if covariances is not None:
             clipped |= covariances.diagonal(axis1=1, axis2=2) >= CLIPPED_VARIANCE
         return _CLIPPED_SHARE * size * clipped if clipped.any() else None
@@ -76,5 +69,4 @@ class Gyro(SensorModel):
     def error(
         self, values: Array, base_T_sensor: Array, strain: Array, twist: Array, bias: Array | None = None
     ) -> tuple[Array, Array]:
-        error, jacobian = twist[:, 3:] - values, _RATE_AND_BIAS.repeat(len(values), axis=0)
-        return (error, jacobian[..., :18]) if bias is None else (error + bias, jacobian)
+        return self.with_bias(twist[:, 3:] - values, selection(15, 3, len(values)), bias)

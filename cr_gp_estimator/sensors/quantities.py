@@ -17,6 +17,7 @@ POSITION, ORIENTATION = "position", "orientation"
 LINEAR_VELOCITY, ANGULAR_RATE = "linear_velocity", "angular_rate"
 LINEAR_STRAIN, CURVATURE = "linear_strain", "curvature"
 SPECIFIC_FORCE = "specific_force"
+FORCE, TORQUE = "force", "torque"
 
 QUANTITIES = {
     POSITION: Quantity(("x", "y", "z"), "m", "mm", 1e3),
@@ -26,4 +27,6 @@ QUANTITIES = {
     LINEAR_STRAIN: Quantity(("vx", "vy", "vz"), "1", "%", 1e2),  # shear and stretch
     CURVATURE: Quantity(("ux", "uy", "uz"), "rad/m", "rad/m", 1.0),  # with torsion
     SPECIFIC_FORCE: Quantity(("ax", "ay", "az"), "m/s^2", "m/s²", 1.0),
+    FORCE: Quantity(("fx", "fy", "fz"), "N", "N", 1.0),
+    TORQUE: Quantity(("tx", "ty", "tz"), "N m", "mN m", 1e3),
 }

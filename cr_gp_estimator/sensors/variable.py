@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,14 @@ class Variable:
     start_std: Sequence[float]  # how far from `start` it may be at first
     walk_std: Sequence[float]  # how far it drifts in one second
     start: Sequence[float] | None = None  # zeros by default
+    memory_s: float = math.inf  # the time constant with which it relaxes toward `start`
+
+    @classmethod
+    def relaxing(
+        cls, std: Sequence[float], memory_s: float, start: Sequence[float] | None = None
+    ) -> Variable:
+        """One that stays about `std` from its start for ever."""
+        return cls(std, [value * math.sqrt(2 / memory_s) for value in std], start, memory_s)
 
     @property
     def size(self) -> int:

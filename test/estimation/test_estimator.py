@@ -37,6 +37,8 @@ def deliver(config, samples, delays_s, order=lambda due: due):
 def test_the_public_api_is_exactly_this():
     assert cr_gp_estimator.__all__ == [
         "Backbone",
+        "BiasedSensor",
+        "Contact",
         "Estimate",
         "Estimator",
         "InputError",

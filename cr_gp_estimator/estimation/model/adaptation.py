@@ -1,143 +1,43 @@
-"""The prior of a robot that gives none: its strengths follow from the length, the sensors and the motion.
-
-All numbers here are in radians, robot lengths and seconds, and come as (shear, stretch, bend, torsion).
-"""
+"""The settings of the factors that follow the motion. Each slice gets its own from the slices before it."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.estimation.model.derived_prior import DerivedPrior
 from cr_gp_estimator.estimation.model.grid import Grid
-from cr_gp_estimator.estimation.model.profile import Profile
+from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
+from cr_gp_estimator.estimation.model.mechanics.conditions import ConditionTracker
+from cr_gp_estimator.estimation.model.strengths import given_strengths
+from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import RATES
 from cr_gp_estimator.sensors import SensorModel
-from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, CURVATURE, ORIENTATION, POSITION
-
-T = {
-    "a_shear": 0.002,
-    "a_stretch": 0.015,
-    "a_bend": 0.5,
-    "a_tors": 0.04,
-    "a_gain": 8.0,
-    "a_gain_lin": 0.5,
-    "a_gain_tors": 0.2,
-    "tors_bend": 0.04,
-    "g_floor": 0.15,
-    "g_amp": 0.3,
-    "g_gain": 1.0,
-    "g_shear": 1.0,
-    "g_stretch": 0.5,
-    "g_tors": 1.0,
-    "g_max": 3.0,
-    "power": 2.5,
-    "tau_rest": 0.5,
-    "tau_grad": 0.3,
-    "walk": 2.0,
-    "walk_v": 0.1,
-    "walk_lin": 1.0,
-    "tw": 2.0,
-    "tw_v": 0.3,
-    "tw_lin": 1.0,
-    "v_floor": 0.5,
-    "acc_floor": 6.0,
-    "acc_gain": 1.0,
-    "acc_lin": 1.0,
-    "attack": 0.15,
-    "release": 2.0,
-    "interp": 1.0,
-    "sub": 1.0,
-}
 
 
 class Adaptation:
-    def __init__(self, config: Config, grid: Grid, models: Mapping[str, SensorModel]) -> None:
-        profile, length_m, axis = Profile(config), grid.length_m, config.robot.axis
-        self._period_s = 1 / config.window.rate_hz
-        along = (np.arange(3) == axis).astype(int)
-        self._kinds = np.r_[along, 2 + along]
-        pooled = (self._kinds[:, None] == np.arange(4)).astype(float)
-        self._pool = pooled / pooled.sum(axis=0)
-        self._rest, compliance = profile.rest_strain(grid.arclengths_m), profile.compliance(grid.arclengths_m)
-        self._strain_unit, self._twist_unit = np.repeat([1.0, 1 / length_m], 3), np.repeat([length_m, 1.0], 3)
-        self._strain_scale = 1 / (compliance * self._strain_unit)
-        self._shares, self._spans = grid.shares_m / length_m, grid.spans_m / length_m
-        seen = sum(
-            min(model.measures(quantity), 2) / 2
-            for model in models.values()
-            for quantity in (POSITION, ORIENTATION, CURVATURE)
-            if model.sensor.arclength_m > 0 or quantity == CURVATURE
-        )
-        self._seen_gradients = max(seen - 1, 1.0)
-        self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
-        if config.robot.extensible:
-            self._floor[1] = 0.2**2
-        strain, twist = self._strain_unit**2, self._twist_unit**2
-        self._units = config.prior.scale**2 * np.array(
-            [
-                strain * length_m,
-                strain / length_m,
-                strain * length_m,
-                twist / length_m,
-                twist * length_m,
-                strain / length_m,
-                twist,
-                strain,
-            ]
-        )
-        self.reset()
-
-    def reset(self) -> None:
-        # Mean squares of strain, of its gradient, of twist, and of the change of twist per root second.
-        self._motion = np.array(
-            [[0, 0, 0.5, 0], [0, 0, 1.0, 0], [0.25, 0.25, 0.5, 0.5], [1.0, 1.0, 4.0, 4.0]]
-        )
+    def __init__(
+        self,
+        config: Config,
+        grid: Grid,
+        variables: Variables,
+        models: Mapping[str, SensorModel],
+        mechanics: WrenchField | None,
+    ) -> None:
+        self._config, self._variables = config, variables
+        self._prior = DerivedPrior(config, grid, models) if config.prior.is_derived else None
+        self._conditions = mechanics and ConditionTracker(mechanics.rod, variables)
 
     def observe(self, earlier: Array, later: Array, span_s: float) -> None:
-        strain = (later[:, RATES][:, :6] - self._rest) * self._strain_scale
-        twist = later[:, RATES][:, 6:] / self._twist_unit
-        change = twist - earlier[:, RATES][:, 6:] / self._twist_unit
-        squares = np.array([
-            self._shares @ strain**2,
-            (strain[1:] - strain[:-1]).T ** 2 @ (1 / self._spans),
-            self._shares @ twist**2,
-            self._shares @ change**2 / span_s,
-        ]) @ self._pool  # fmt: skip
-        rising, falling = (1 - math.exp(-span_s / T[key]) for key in ("attack", "release"))
-        self._motion = self._motion + np.where(squares > self._motion, rising, falling) * (
-            squares - self._motion
-        )
+        """Take in the two newest slices."""
+        if self._prior:
+            self._prior.observe(self._variables.states(earlier), self._variables.states(later), span_s)
+        if self._conditions:
+            self._conditions.observe(earlier, later, span_s)
 
-    def levels(self) -> Array:
-        strain, gradient, twist, change = self._motion
-        size = (
-            self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], T["a_gain_tors"]]) * strain
-        )
-        size[3] += T["tors_bend"] ** 2 * strain[2]
-        rough = size * np.array([T["g_shear"], T["g_stretch"], 0, T["g_tors"]]) ** 2
-        rough[2] = (T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]) / self._seen_gradients ** T["power"]
-        rough[2] = min(rough[2], T["g_max"] ** 2)
-        speed = (twist + T["v_floor"] ** 2) * np.array([0, 0, 1, 1])
-        walk = np.array([T["walk_lin"]] * 2 + [T["walk"]] * 2) * rough + T["walk_v"] * speed
-        twist_gradient = np.array([T["tw_lin"]] * 2 + [T["tw"]] * 2) * rough + T["tw_v"] * speed
-        acceleration = (
-            T["acc_floor"] ** 2 * np.array([T["acc_lin"] ** 2] * 2 + [1, 1]) + T["acc_gain"] * change
-        )
-        dt = self._period_s
-        levels = np.array(
-            [
-                size * T["tau_rest"] / dt,
-                rough * T["tau_grad"] / dt,
-                walk,
-                twist_gradient / dt,
-                acceleration,
-                T["sub"] * rough,
-                T["interp"] * change,
-                T["interp"] * T["walk_v"] * twist * np.array([0, 0, 1, 1]) + 1e-12,
-            ]
-        )
-        return levels[:, self._kinds] * self._units
+    def settings(self) -> Array:
+        """For the next slice, flat: the prior's strengths, then the conditions of the mechanics."""
+        strengths = (self._prior.levels() if self._prior else given_strengths(self._config)).ravel()
+        return np.concatenate([strengths, self._conditions.settings()]) if self._conditions else strengths

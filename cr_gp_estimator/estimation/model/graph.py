@@ -8,22 +8,27 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.model.adaptation import Adaptation
 from cr_gp_estimator.estimation.model.factors.base import Evidence, Factor, Run
 from cr_gp_estimator.estimation.model.factors.boundary import BoundaryFactor
+from cr_gp_estimator.estimation.model.factors.mechanics import CompatibilityFactor, MomentFactor
+from cr_gp_estimator.estimation.model.factors.momentum import MomentumFactor
 from cr_gp_estimator.estimation.model.factors.random_walk import RandomWalkFactor
 from cr_gp_estimator.estimation.model.factors.rest import RestFactor
 from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
 from cr_gp_estimator.estimation.model.factors.space import SpaceFactor
 from cr_gp_estimator.estimation.model.factors.time import TimeFactor
 from cr_gp_estimator.estimation.model.grid import Grid
+from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
+from cr_gp_estimator.estimation.model.mechanics.elastic_rod import ElasticRod
 from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.estimation.model.schedule import Schedule
-from cr_gp_estimator.estimation.model.strengths import given_strengths
 from cr_gp_estimator.estimation.model.sums import FactorSums
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.estimation.solver.elimination import Quadratic
 from cr_gp_estimator.estimation.solver.gauss_newton import Linearization, MarginalPrior
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import D_POSE, TWIST
-from cr_gp_estimator.sensors import sensor_models
+from cr_gp_estimator.sensors import needs, sensor_models
+
+_STRENGTHS = 8 * 6
 
 
 class Graph:
@@ -36,27 +41,41 @@ class Graph:
         self.profile = profile = Profile(config)
         self.softness = profile.compliance(grid.middles_m) ** 2  # of each segment
         prior = config.prior
-        start = Adaptation(config, grid, models).levels() if prior.is_derived else given_strengths(config)
-        self._strengths = Schedule.constant(start)
         further = {
             f"{name}.{own}": variable
             for name, model in models.items()
             for own, variable in model.variables().items()
         }
+        rod = ElasticRod(config, grid, profile) if config.mechanics else None
+        if rod is not None:
+            further |= rod.variables(
+                any(need in needs.FORCES for model in models.values() for need in model.needs)
+            )
         self.layout = variables = Variables(grid.count, further)
+        self.mechanics = mechanics = None if rod is None else WrenchField(rod, variables)
+        self._models = models
+        #: Whether its factors' settings follow the motion.
+        self.adapts = prior.is_derived or mechanics is not None
+        self._settings = Schedule.constant(self.adaptation().settings())
 
         #: The factors within each slice, and those between each slice and the next.
-        self.within: list[Factor] = [SpaceFactor(variables, grid, profile, prior)]
+        self.within: list[Factor] = []
         self.time_factor = TimeFactor(variables, grid, profile, prior)
         self.between: list[Factor] = [self.time_factor]
+        if mechanics is None:
+            self.within.append(SpaceFactor(variables, grid, profile, prior))
+        else:
+            period_s = 1 / config.window.rate_hz
+            self.within += [CompatibilityFactor(mechanics, period_s), MomentFactor(mechanics, period_s)]
+            self.between.append(MomentumFactor(mechanics))
         for boundary in config.all_boundaries.values():
             self.within.append(BoundaryFactor(variables, grid, profile, boundary, self.base_moves))
-        if prior.is_derived:
+        if prior.is_derived and mechanics is None:
             self.within.append(RestFactor(variables, grid, profile))
         if further:
-            self.between.append(RandomWalkFactor(variables))
+            self.between.append(RandomWalkFactor(variables, mechanics.walk_densities if mechanics else None))
         self.sensors = {
-            name: SensorFactor(name, model, variables, grid, profile, config)
+            name: SensorFactor(name, model, variables, grid, profile, config, mechanics)
             for name, model in models.items()
         }
 
@@ -71,17 +90,21 @@ class Graph:
         """How far tangent vectors move any node, in radians or robot lengths."""
         return float(np.abs(steps * self._distance_scale).max())
 
+    def adaptation(self) -> Adaptation:
+        """A new one, which has seen no motion yet."""
+        return Adaptation(self.config, self.grid, self.layout, self._models, self.mechanics)
+
+    def settings(self, times_s: Array, evidence: Evidence) -> Array:
+        return (evidence.settings or self._settings).at(times_s)
+
     def strengths(self, times_s: Array, evidence: Evidence) -> Array:
-        return (evidence.strengths or self._strengths).at(times_s)
+        return self.settings(times_s, evidence)[:, :_STRENGTHS].reshape(-1, 8, 6)
 
     def run(self, times_s: Array, slices: Array, evidence: Evidence) -> Run:
-        nodes = np.ascontiguousarray(self.layout.states(slices))
+        nodes, settings = np.ascontiguousarray(self.layout.states(slices)), self.settings(times_s, evidence)
+        strengths, conditions = settings[:, :_STRENGTHS].reshape(-1, 8, 6), settings[:, _STRENGTHS:]
         return Run(
-            times_s,
-            times_s[1:] - times_s[:-1],
-            nodes,
-            self.layout.further(slices),
-            self.strengths(times_s, evidence),
+            times_s, times_s[1:] - times_s[:-1], nodes, self.layout.further(slices), strengths, conditions
         )
 
     def linearize(self, times_s: Array, slices: Array, evidence: Evidence, first: int = 0) -> Linearization:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Evidence
+from cr_gp_estimator.estimation.model.factors.momentum import ForceFactor
 from cr_gp_estimator.estimation.model.factors.sensor import Residuals
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.readings import Readings
@@ -26,10 +27,17 @@ class OneSliceProblem(Problem[Graph]):
 
     def prior_about(self, slice_: Array) -> Quadratic:
         prior, dof = super().prior_about(slice_), self.graph.layout.dof
+        parts = [(found.columns % dof, found.rows[0]) for found in self.residuals(slice_)]
+        if self.graph.mechanics is not None:
+            factor = ForceFactor(self.graph.mechanics)
+            found_rows, information = factor.linearize(
+                self.graph.run(self.times_s, slice_[None], self.evidence)
+            )
+            parts += zip(factor.columns, np.sqrt(information) @ found_rows[0], strict=True)
         rows = np.zeros((0, dof + 1))
-        for found in self.residuals(slice_):
-            spread = np.zeros((found.rows.shape[1], dof + 1))
-            np.add.at(spread.T, np.r_[found.columns % dof, dof], found.rows[0].T)
+        for columns, own in parts:
+            spread = np.zeros((len(own), dof + 1))
+            np.add.at(spread.T, np.r_[columns, dof], own.T)
             rows = np.vstack([rows, spread])
         gram = rows.T @ rows
         return Quadratic(

@@ -27,6 +27,7 @@ class Variables(SliceLayout):
         )
         self.start_std = np.array([std for variable in variables for std in variable.start_std])
         self.walk_std = np.array([std for variable in variables for std in variable.walk_std])
+        self.memory_s = np.array([v.memory_s for v in variables for _ in range(v.size)])
 
     def node(self, index: ArrayLike) -> Indices:
         """[..., 18] of one node or several."""

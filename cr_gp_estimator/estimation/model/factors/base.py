@@ -15,7 +15,7 @@ class Evidence(NamedTuple):
     """Everything beside the configuration that the factors depend on."""
 
     readings: Mapping[str, Readings]
-    strengths: Schedule | None = None  # of the prior; the graph's own by default
+    settings: Schedule | None = None  # as `Adaptation` has set them; the graph's own by default
 
 
 class Run(NamedTuple):
@@ -26,6 +26,7 @@ class Run(NamedTuple):
     nodes: Array  # [K, N, 28]
     further: Array  # [K, numbers of the further variables]
     strengths: Array  # [K, 8, 6], as `strengths` lays them out
+    conditions: Array  # [K, ...] of the mechanics, which `Conditions.of` reads
 
 
 class Linearized(NamedTuple):

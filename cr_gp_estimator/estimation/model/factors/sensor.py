@@ -9,11 +9,20 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.estimation.model.derived_prior import T
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
 from cr_gp_estimator.estimation.model.grid import Grid, Site
+from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
+from cr_gp_estimator.estimation.model.mechanics.inputs import mechanics_input
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.estimation.model.readings import Readings
+from cr_gp_estimator.estimation.model.sensor_inputs import (
+    FurtherNumbers,
+    Instants,
+    ProperAcceleration,
+    SensorInput,
+)
 from cr_gp_estimator.estimation.model.strengths import (
     OPEN_ACCELERATION,
     OPEN_STRAIN_GRADIENT,
@@ -25,7 +34,7 @@ from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply, transposed
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
-from cr_gp_estimator.sensors import SensorModel
+from cr_gp_estimator.sensors import SensorModel, needs
 
 
 class Residuals(NamedTuple):
@@ -74,6 +83,7 @@ class SensorFactor:
         grid: Grid,
         profile: Profile,
         config: Config,
+        mechanics: WrenchField | None,
     ) -> None:
         sensor, world_tracker = model.sensor, config.world_tracker
         base_moves = bool(world_tracker)
@@ -83,16 +93,23 @@ class SensorFactor:
         self.body_T_sensor = se3.from_xyz_quat(sensor.mount)
         self._mount = None if sensor.mount == IDENTITY else states.Mount(self.body_T_sensor)
         self._base = Site(grid, 0.0) if on_base else None
-        self._places = {own: variables.places[f"{name}.{own}"] for own in model.variables()}
-        self._starts = {own: variables.start[place] for own, place in self._places.items()}
+        self._inputs: dict[str, SensorInput] = {}
+        for need in model.needs:
+            if need == needs.ACCELERATION:
+                mount, gravity = states.Mount(self.body_T_sensor), np.array(config.robot.gravity_m_s2)
+                self._inputs[need] = ProperAcceleration(variables, self.site, mount, gravity)
+            elif mechanics is not None:
+                self._inputs[need] = mechanics_input(mechanics, need, sensor)
+        for own in model.variables():
+            self._inputs[own] = FurtherNumbers(variables, variables.named(f"{name}.{own}"))
         #: Whether the published state at its arclength is enough to predict a reading.
-        self.is_local = on_base or not base_moves
-        parts = (
-            variables.node(self.site.nodes).ravel(),
-            variables.node([0] * on_base).ravel().astype(np.intp),
-            variables.named(*(f"{name}.{own}" for own in self._places)),
+        self.is_local = (on_base or not base_moves) and not model.needs
+        nodes = [self.site.nodes] * model.has_frame + [[0]] * on_base
+        parts = [variables.in_both_slices(variables.node(part).ravel()) for part in nodes]
+        self.columns = np.concatenate([*parts, *(part.columns for part in self._inputs.values())])[None]
+        self._accelerometer = (
+            DOF + 3 * model.needs.index(needs.ACCELERATION) if needs.ACCELERATION in model.needs else 0
         )
-        self.columns = np.concatenate([variables.in_both_slices(part) for part in parts])[None]
         self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
         fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
         self._open_along = (
@@ -107,12 +124,12 @@ class SensorFactor:
     def at_states(
         self, state: Array, readings: Readings, own: dict[str, Array] | None = None
     ) -> tuple[Array, Array]:
-        """The raw error of each sample given the backbone's state and the sensor's own variables at it.
+        """The raw error of each sample given the backbone's state and the sensor's other inputs at it.
 
-        Also the Jacobian for that state, then for those variables. They are at their start by default.
+        Also the Jacobian for that state, then for those inputs. They are at rest by default.
         """
         if own is None:
-            own = {name: np.tile(start, (len(state), 1)) for name, start in self._starts.items()}
+            own = {name: np.tile(part.resting, (len(state), 1)) for name, part in self._inputs.items()}
         if self._mount:
             state = self._mount(state)
         error, jacobian = self.model.error(
@@ -141,25 +158,27 @@ class SensorFactor:
         span_s = run.spans_s[before]
         fraction = (readings.times_s - run.times_s[before]) / span_s
 
-        state, state_D_nodes = self.site.at_times(run.nodes, before, span_s, fraction)
+        if self.model.has_frame:
+            state, state_D_nodes = self.site.at_times(run.nodes, before, span_s, fraction)
+        else:
+            state = run.nodes[before, 0]
         if self._base is not None:
             base, base_D_nodes = self._base.at_times(run.nodes, before, span_s, fraction)
             state, state_D_base, state_D_own = states.relative(base, state)
             state_D_nodes = np.concatenate(
                 [state_D_own @ state_D_nodes, state_D_base @ base_D_nodes], axis=-1
             )
-        own = {}
-        if self._places:
-            further = run.further[before] + fraction[:, None] * (
-                run.further[before + 1] - run.further[before]
-            )
-            own = {name: further[:, place] for name, place in self._places.items()}
-        error, jacobian = self.at_states(state, readings, own)
+        inputs = {
+            name: part.at(run, Instants(before, span_s, fraction)) for name, part in self._inputs.items()
+        }
+        error, jacobian = self.at_states(
+            state, readings, {name: value for name, (value, _) in inputs.items()}
+        )
 
-        parts = [jacobian[..., :DOF] @ state_D_nodes]
-        if own:
-            later = fraction[:, None, None] * jacobian[..., DOF:]
-            parts += [jacobian[..., DOF:] - later, later]
+        parts, first = [jacobian[..., :DOF] @ state_D_nodes] if self.model.has_frame else [], DOF
+        for value, value_D_columns in inputs.values():
+            parts.append(jacobian[..., first : first + value.shape[1]] @ value_D_columns)
+            first += value.shape[1]
         rows = np.concatenate([*parts, error[..., None]], axis=-1)
         rows = self.whitened(rows, readings, jacobian, span_s, fraction, run.strengths[before + 1])
         return Residuals(self.name, readings, before, self.columns[0], error, rows)
@@ -175,7 +194,12 @@ class SensorFactor:
     ) -> Array:
         """Rows [M, axes, ...] in units of the noise, widened by what interpolation leaves open."""
         rows = readings.whiteners @ rows
-        if not (self._prior.is_derived or self._prior.interpolation_noise):
+        if self._accelerometer:
+            # The cubic's acceleration is linear in each interval, and the robot's is not.
+            spread = readings.whiteners @ jacobian[..., self._accelerometer : self._accelerometer + 3]
+            variance = T["accel_open"] * strengths[:, OPEN_ACCELERATION, :3].mean(axis=1) / span_s
+            rows = rows / np.sqrt(1 + (spread**2).sum(axis=-1, keepdims=True) * variance[:, None, None])
+        if not self.model.has_frame or not (self._prior.is_derived or self._prior.interpolation_noise):
             return rows
         spread = readings.whiteners @ jacobian[..., :DOF]
         if self._prior.is_derived:

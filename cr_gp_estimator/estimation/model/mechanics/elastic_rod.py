@@ -1,0 +1,145 @@
+"""The data sheet at the nodes, and the wrench that a node's strain and the tensions stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.mechanics import Section
+from cr_gp_estimator.estimation.model.grid import Grid
+from cr_gp_estimator.estimation.model.profile import Profile
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import STRAIN
+from cr_gp_estimator.sensors.variable import Variable
+
+U = {
+    "tau_mean": 0.5,
+    "tau_std": 1.0,
+    "tau_mem": 1.0,
+    "gain_std": 0.2,
+    "mu_std": 0.1,
+    "nu": 1.0,
+    "nu_std": 2.0,
+    "gain_mem": 600.0,
+}
+
+#: The further variables. The first five correct the data sheet.
+COMPLIANCE = "mechanics.compliance"  # the sheet's bending stiffness over the true one
+STRETCH = "mechanics.stretch"  # the same for the axial stiffness, as the tendons feel it
+MASS = "mechanics.mass"  # the true mass over the sheet's, times the compliance
+FRICTION = "mechanics.friction"
+DAMPING = "mechanics.damping"  # drag over momentum (1/s)
+TENSIONS = "mechanics.tensions"
+LOADS = "mechanics.loads"  # a force at each of some nodes, in the graph's frame, times the compliance
+#: What a wrench depends on beside strain, in the order of its Jacobian's columns.
+WRENCH_VARIABLES = (COMPLIANCE, STRETCH, FRICTION, TENSIONS)
+
+_TORSION_SHARE = 0.75
+_RIGID = 1e5  # EA of a rod that does not stretch, in EI / L²
+_MOST_LOADS = 8
+
+
+class ElasticRod:
+    """Wrenches are those of a rod with the sheet's stiffness that has the same shape.
+
+    That keeps the balance linear in the corrections, which a stiffness that multiplied the noisy strain would
+    bias. A true force is such a force divided by `COMPLIANCE`.
+    """
+
+    def __init__(self, config: Config, grid: Grid, profile: Profile) -> None:
+        assert config.mechanics is not None
+        self.grid, self._sheet = grid, config.mechanics
+        sheet, axis, length_m = self._sheet, config.robot.axis, grid.length_m
+        sections = sorted(sheet.sections.values(), key=lambda part: part.arclength_m) or [Section(0.0)]
+
+        def along(value: Callable[[Section], Any]) -> Array:
+            places_m = [part.arclength_m for part in sections]
+            return np.interp(grid.arclengths_m, places_m, [value(part) for part in sections])
+
+        def bending_nm2(part: Section) -> float:
+            return part.bending_stiffness_nm2 or sheet.bending_stiffness_nm2
+
+        bending = along(bending_nm2)
+        #: The moment that bends the whole rod by a radian, and the force at the tip that makes it.
+        self.moment_nm = float(1 / (grid.shares_m / bending).sum())
+        self.force_n = self.moment_nm / length_m
+        share = (sheet.torsion_stiffness_nm2 or 0.0) / sheet.bending_stiffness_nm2 or _TORSION_SHARE
+        axial = along(lambda part: part.axial_stiffness_n or sheet.axial_stiffness_n or _RIGID * self.force_n)
+        #: [N, 6], the diagonal of K. A rod shears about as readily as it stretches.
+        self.stiffness = np.column_stack([axial] * 3 + [bending] * 3)
+        self.stiffness[:, 3 + axis] = along(
+            lambda part: part.torsion_stiffness_nm2 or share * bending_nm2(part)
+        )
+        self.masses_kg = grid.shares_m * along(
+            lambda part: sheet.mass_kg_m if part.mass_kg_m is None else part.mass_kg_m
+        )
+        self.gravity_m_s2 = np.array(config.robot.gravity_m_s2 or (0.0, 0.0, 0.0))
+        self.rest = profile.rest_strain(grid.arclengths_m)
+        curvatures = {part: part.rest_curvature_rad_m or sheet.rest_curvature_rad_m for part in sections}
+        for i in range(3) if any(curvatures.values()) else ():
+            self.rest[:, 3 + i] += along(lambda part, i=i: (curvatures[part] or (0.0,) * 3)[i])  # type: ignore[misc]
+
+        self.tendons = list(sheet.tendons)
+        offsets_m = np.roll([[*t.offset_m, 0.0] for t in sheet.tendons.values()], axis + 1, axis=-1).reshape(
+            -1, 3
+        )
+        tangent = np.eye(3)[axis]
+        ends_m = np.array([tendon.end_m or length_m for tendon in sheet.tendons.values()])
+        passes = grid.arclengths_m[:, None] <= ends_m + 1e-9 * length_m
+        pull = np.hstack([np.broadcast_to(tangent, offsets_m.shape), np.cross(offsets_m, tangent)]).T
+        #: [N, 6, tendons]: g = [e; r × e], the wrench of a unit tension, at the nodes that each tendon
+        #: passes.
+        self.pulls = pull * passes[:, None]
+        #: Of each tendon: the tension that would bend the whole rod by a radian.
+        self.tensions_n = self.moment_nm / np.linalg.norm(offsets_m, axis=1)
+
+        # The far node of a close pair is left out.
+        apart = np.flatnonzero(grid.spans_m > length_m / 100) + 1
+        nearest = np.abs(
+            grid.arclengths_m[apart, None] - np.linspace(0, length_m, _MOST_LOADS + 1)[1:]
+        ).argmin(axis=0)
+        #: The nodes that may bear a load.
+        self.loaded = np.unique(apart[nearest])
+
+    def variables(self, scale_is_measured: bool) -> dict[str, Variable]:
+        """Without a measured force, nothing tells a stiff rod pulled hard from a soft one pulled gently."""
+
+        def steady(start: float, std: float) -> Variable:
+            return Variable.relaxing([std], U["gain_mem"], [start])
+
+        gain_std = U["gain_std"] if scale_is_measured else 1e-3
+        loads = 3 * len(self.loaded)
+        return {
+            COMPLIANCE: steady(1.0, gain_std),
+            STRETCH: steady(1.0, gain_std),
+            FRICTION: steady(self._sheet.friction, U["mu_std"] if scale_is_measured else 1e-3),
+            TENSIONS: Variable.relaxing(
+                (U["tau_std"] * self.tensions_n).tolist(),
+                U["tau_mem"],
+                (U["tau_mean"] * self.tensions_n).tolist(),
+            ),
+            MASS: steady(1.0, U["gain_std"]),
+            DAMPING: steady(U["nu"], U["nu_std"]),
+            LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=U["load_mem"]),
+        }
+
+    def wrenches(self, nodes: Array, variables: Array, wraps_rad: Array) -> tuple[Array, Array]:
+        """w = K (ε − ε_rest) + Σ τ exp(−μ θ) g: the wrench on each node's section, in the body frame.
+
+        `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N, tendons] is the angle through which a tendon has
+        turned so far, signed by the way that it slides. Returns [K, N, 6] and its Jacobian [K, N, 6, V] for
+        the variables; that for strain is K.
+        """
+        compliance, stretch, friction = (variables[:, i, None, None] for i in range(3))
+        jacobian = np.zeros((*nodes.shape[:2], 6, variables.shape[1]))
+        per_tension = self.pulls * np.exp(-friction * wraps_rad)[:, :, None]
+        each = per_tension * variables[:, None, None, 3:]
+        pulled = each.sum(axis=-1)
+        gains = np.concatenate([stretch, compliance], axis=-1).repeat(3, axis=-1)
+        jacobian[..., 3:, 0], jacobian[..., :3, 1] = pulled[..., 3:], pulled[..., :3]
+        jacobian[..., 2] = -gains * (each @ wraps_rad[..., None])[..., 0]
+        jacobian[..., 3:] = gains[..., None] * per_tension
+        return self.stiffness * (nodes[..., STRAIN] - self.rest) + gains * pulled, jacobian
