@@ -44,6 +44,9 @@ def describe(processes: Callable[..., list[Process]], *own: DeclareLaunchArgumen
         DeclareLaunchArgument(
             "frame_prefix", default_value="", description="Replaces the file's robot.frame_prefix."
         ),
+        DeclareLaunchArgument(
+            "world_frame", default_value="", description="Replaces the file's robot.world_frame."
+        ),
         switch("respawn", False, "Start a node again when it ends."),
         switch("rviz", False, "Show the backbone in RViz."),
     ]
@@ -72,25 +75,29 @@ def _nodes(
     config: str,
     namespace: str,
     frame_prefix: str,
+    world_frame: str,
     respawn: bool,
     rviz: bool,
     use_sim_time: bool | None = None,
     **own: Any,
 ) -> list[Action]:
-    overrides = {"robot.frame_prefix": frame_prefix} if frame_prefix else {}
+    frames = {"robot.frame_prefix": frame_prefix, "robot.world_frame": world_frame}
+    overrides = {key: value for key, value in frames.items() if value}
     robot = Robot(config, nested_namespace(pushed_namespace, namespace), overrides)
     listed = processes(robot, **own)
     if any(process.parameters.get("use_sim_time") for process in listed):
         use_sim_time = True
     clock = {} if use_sim_time is None else {"use_sim_time": use_sim_time}
     nodes = [_rviz(robot, clock)] if rviz else []
+    ended: list[Action] = []
 
     def stop_the_rest(event: Any, context: LaunchContext) -> list[Action]:
         """Nodes survive faults by themselves, so one that ends was refused its input or has finished."""
-        if context.is_shutdown:
+        ended.append(event.action)
+        if context.is_shutdown or len(ended) > 1:
             return []
         stop = ShutdownProcess(process_matcher=lambda node: node in nodes and node is not event.action)
-        failed = _fail_once_idle(f"{event.process_name} failed") if event.returncode > 0 else []
+        failed = _fail_once_idle(f"{event.process_name} failed") if event.returncode else []
         return [EmitEvent(event=stop), *failed]
 
     for process in listed:
@@ -99,10 +106,13 @@ def _nodes(
             Node(
                 package=PACKAGE,
                 executable=process.executable,
-                namespace=process.namespace or None,
+                name=process.node_name,
+                namespace=process.namespace or "/",
                 arguments=list(process.arguments),
+                # Given twice to beat a parent's. rcl merges sections in the order of their first mention:
+                # the arguments put /** first, and `parameters` come last, under the node's full name.
+                ros_arguments=process.ros_arguments(),
                 parameters=_parameters({**clock, **process.parameters}),
-                remappings=list(process.remaps.items()),
                 output="screen",
                 respawn=again,
                 respawn_delay=_RESPAWN_DELAY_S,
@@ -113,7 +123,7 @@ def _nodes(
 
 
 def _parameters(values: dict[str, Any]) -> list[dict[str, Any]]:
-    """launch_ros puts these after a parent's, so that they win."""
+    """With their types, or launch_ros would read text as YAML."""
     return [{key: ParameterValue(value, value_type=type(value)) for key, value in values.items()}]
 
 
@@ -142,10 +152,11 @@ def _rviz(robot: Robot, clock: dict[str, bool]) -> Node:
     # launch would find out only after starting the other nodes, and leave them running.
     if not has_resource("packages", "rviz2"):
         raise InputError("RViz is not installed. Install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true.")
+    fixed_frame = robot.config.robot.world_frame or robot.config.robot.base_frame_id
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=robot.namespace or None,
-        arguments=["-d", str(shipped_path("estimator.rviz")), "-f", robot.config.robot.base_frame_id],
+        arguments=["-d", str(shipped_path("estimator.rviz")), "-f", fixed_frame],
         parameters=_parameters(clock),
     )

@@ -41,6 +41,11 @@ class Process:
     arguments: Sequence[str] = ()
     finishes: bool = False  # Whether it ends by itself, and so is never respawned.
 
+    @property
+    def node_name(self) -> str:
+        default = "player" if self.executable == _COMMAND else self.executable.removesuffix("_node")
+        return self.remaps.get("__node", default)
+
     def ros_arguments(self) -> list[str]:
         """All but the namespace."""
         # JSON is YAML that keeps text as text, whatever it looks like.

@@ -6,16 +6,24 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import yaml
+from numpy.linalg import norm
 
 from cr_gp_estimator.configuration import load_config
-from support.live_launch import LAUNCH
-from support.ros import ROOT, RosDomain
+from cr_gp_estimator.nodes.demo.world import motion_time_s
+from cr_gp_estimator.simulation import simulate_motion
+from support.live_launch import LAUNCH, listen_to_tf
+from support.ros import ROOT, RosDomain, stamp_ns
 
 # isort: split
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy
+from rclpy.time import Time
+
+from support.live_rig import score, xyz_quat
 
 PARENT = """
 from launch import LaunchDescription
@@ -45,6 +53,9 @@ SHARED = """
     spare_joints: []
     planner: {joints: [shoulder, elbow]}
     window: {lag_s: 0.05}
+/left/estimator:
+  ros__parameters:
+    use_sim_time: false
 """
 
 
@@ -141,3 +152,35 @@ def test_a_dump_of_the_parameters_is_a_configuration(ros, tmp_path):
     (peer,) = ros.wait_until(lambda: [p for p in peers("/aurora/aurora1/pose") if p.node_name == "estimator"])
     assert peer.qos_profile.reliability == ReliabilityPolicy.RELIABLE
     launch.stop_cleanly()
+
+
+def test_the_example_mounts_the_demo_robot_on_a_moving_arm(ros):
+    buffer, tips = listen_to_tf(ros), ros.listen(Odometry, "/tip/odometry")
+    launch = ros.run(["ros2", "launch", ROOT / "examples" / "moving_arm.launch.py"])
+    motion = simulate_motion(load_config("demo"))
+
+    def tracked():
+        if len(tips) < 60:
+            return False
+        truths = [motion.pose(motion.length_m, motion_time_s(motion, stamp_ns(tip))) for tip in tips]
+        errors_m = [score(tip, truth).error_m for tip, truth in zip(tips, truths, strict=True)]
+        tips.clear()
+        return np.median(errors_m) < 0.002
+
+    ros.wait_until(tracked, "two accurate seconds")
+    ros.wait_until(
+        lambda: buffer.can_transform("base", "tip", ros.node.get_clock().now()), "the tip in TF at 'now'"
+    )
+    world_T_base = xyz_quat(buffer.lookup_transform("world", "base", Time()).transform)
+    assert norm(world_T_base[:3]) > 0.3 and buffer.can_transform("world", "tip", Time())
+    ros.wait_until(lambda: buffer.can_transform("base", "aurora", Time()), "the tracker in TF")
+    frames = yaml.safe_load(buffer.all_frames_as_yaml())
+    assert {child: about["parent"] for child, about in frames.items()} == {
+        "upper_arm": "world",
+        "flange": "upper_arm",
+        "base": "flange",
+        "tip": "base",
+        "aurora": "base",
+    }
+    launch.stop_cleanly()
+    assert "process has died" not in launch.log
