@@ -13,7 +13,7 @@ from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 from cr_gp_estimator.messages.transform_tree import TransformTree
 from cr_gp_estimator.sensors import SensorModel
-from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION
+from cr_gp_estimator.sensors.quantities import FORCE, ORIENTATION, POSITION, TORQUE
 
 _ANY_TIME = np.zeros(1, np.int64)
 
@@ -83,7 +83,7 @@ class SensorFrames:
     def transformed(
         self, target: str, target_T_frame: Array, values: Array, covariances: Array | None
     ) -> tuple[Array, Array | None]:
-        """Readings [M, size] as they would have been reported where they belong. Vectors are only turned."""
+        """Readings [M, size] as they would have been reported where they belong. Rates are only turned."""
         model, home_T_frame = self._model, self._targets[target] @ target_T_frame
         rotation, moved = home_T_frame[:, :3, :3], np.array(values, dtype=float)
         turn = np.zeros((len(values), len(model.axes), len(model.axes)))
@@ -96,6 +96,10 @@ class SensorFrames:
                 moved[:, part] = apply(rotation, values[:, part])
             if quantity == POSITION:
                 moved[:, part] += home_T_frame[:, :3, 3]
+        if FORCE in model.observes and TORQUE in model.observes:  # a torque is about its frame's origin
+            lever = se3.hat(home_T_frame[:, :3, 3])
+            moved[:, model.values_of(TORQUE)] += apply(lever, moved[:, model.values_of(FORCE)])
+            turn[:, model.axes_of(TORQUE), model.axes_of(FORCE)] = lever @ rotation
         return moved, None if covariances is None else turn @ covariances @ transposed(turn)
 
     def _unplaced_tracker(self, frame: str, tree: TransformTree) -> str:

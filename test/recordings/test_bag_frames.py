@@ -1,6 +1,7 @@
 """Readings that a bag has in other frames than their sensor's, and other uses of its TF."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,16 @@ from hypothesis import strategies as st
 from rosbags.typesys import Stores, get_typestore
 
 from cr_gp_estimator.configuration import load_config, updated
+from cr_gp_estimator.configuration.sensors import Sensor
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.messages.frames import SensorFrames
 from cr_gp_estimator.messages.sensors import TF_TYPE, SensorMessages
 from cr_gp_estimator.messages.tf_message import Transform, read_transforms
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.bag.frames import with_recorded_mounts
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
+from cr_gp_estimator.sensors.wrench import Wrench
 from support.tf_bags import write_link
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -118,6 +122,17 @@ def test_a_mount_comes_from_the_static_tree(bag):
         read_recording(bag, config)
     with pytest.raises(InputError, match="does not fix 'base' in 'world'"):
         with_recorded_mounts(updated(config, {"sensors.gyro_ee.mount_frames": ["world", "base"]}), bag)
+
+
+def test_a_torque_is_moved_to_the_sensors_origin():
+    sensor = Sensor(type="wrench", arclength_m=0.0, noise_std=(1.0,), frame_id="cell")
+    config = replace(CONFIG, sensors={"cell": sensor})
+    frames = SensorFrames(config, "cell", Wrench(sensor))
+    wrench, cell_T_frame = np.arange(1.0, 7.0), FLANGE_T_BASE
+    (moved,), (covariance,) = frames.transformed("cell", cell_T_frame[None], wrench[None], VARIANCES[None])
+    moving = se3.adjoint(se3.inverse(cell_T_frame)).T
+    np.testing.assert_allclose(moved, moving @ wrench)
+    np.testing.assert_allclose(covariance, moving @ VARIANCES @ moving.T, atol=1e-15)
 
 
 FRAMES = st.text(st.characters(blacklist_categories=("Cs",), blacklist_characters="/\0"), max_size=9)
