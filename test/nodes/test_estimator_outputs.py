@@ -226,8 +226,9 @@ def test_diagnostics_give_timing_and_each_sensors_figures(rig):
 
 def test_a_subscriber_that_cannot_match_is_named(rig):
     subscription = rig.ros.node.create_subscription(Path, "/left/backbone/path", lambda _: None, LATCHED)
-    status = rig.ros.wait_for_status(": outputs", lambda s: level(s) == Level.WARN)
-    assert "'probe' gets nothing from /left/backbone/path: its QoS" in status.message
+    # The graph can learn of a subscription a moment before it learns whose that is.
+    status = rig.ros.wait_for_status(": outputs", lambda s: "'probe'" in s.message)
+    assert "gets nothing from /left/backbone/path: its QoS" in status.message and level(status) == Level.WARN
     rig.ros.node.destroy_subscription(subscription)
 
 
