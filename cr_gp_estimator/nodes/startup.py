@@ -1,5 +1,6 @@
 """What a node or a command does before its slow imports. Imports neither ROS nor numpy."""
 
+import atexit
 import os
 import signal
 from types import SimpleNamespace
@@ -23,6 +24,8 @@ def catch_signals() -> None:
     """Make Ctrl-C and SIGTERM ask for a stop, so that neither interrupts a callback or clean-up."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop())
+        # Python drops its handlers as it exits, which is when `ros2 launch` may send a second signal.
+        atexit.register(signal.signal, number, signal.SIG_IGN)
 
 
 def stop() -> None:

@@ -141,6 +141,14 @@ def test_ctrl_c_during_the_imports_is_clean(ros):
     process.stop_cleanly()
 
 
+def test_a_late_second_ctrl_c_is_clean(ros):
+    """`ros2 launch` passes Ctrl-C on to a process that has had it from the terminal already."""
+    process = ros.start("estimator", {"config": "tdcr.yaml", "robot.nodes": 5})
+    ros.wait_until(lambda: "estimating" in process.log, "the start")
+    ros.wait_until(lambda: process.popen.send_signal(signal.SIGINT) or not process.alive, "the end")
+    assert process.wait() == 0, process.log
+
+
 def test_blas_is_pinned_before_it_loads(ros):
     ros.environment.pop("OPENBLAS_NUM_THREADS", None)
     script = """

@@ -167,12 +167,13 @@ def test_the_example_mounts_the_demo_robot_on_a_moving_arm(ros):
         tips.clear()
         return np.median(errors_m) < 0.002
 
+    ros.wait_until(lambda: buffer.can_transform("world", "tip", Time()), "the robot on the arm")
     ros.wait_until(tracked, "two accurate seconds")
     ros.wait_until(
         lambda: buffer.can_transform("base", "tip", ros.node.get_clock().now()), "the tip in TF at 'now'"
     )
     world_T_base = xyz_quat(buffer.lookup_transform("world", "base", Time()).transform)
-    assert norm(world_T_base[:3]) > 0.3 and buffer.can_transform("world", "tip", Time())
+    assert norm(world_T_base[:3]) > 0.3
     ros.wait_until(lambda: buffer.can_transform("base", "aurora", Time()), "the tracker in TF")
     frames = yaml.safe_load(buffer.all_frames_as_yaml())
     assert {child: about["parent"] for child, about in frames.items()} == {
