@@ -15,7 +15,7 @@ endif
 
 RUN := $(VENV)/bin/python
 PIP := $(RUN) -m pip install --quiet --disable-pip-version-check
-KERNELS := $(wildcard cr_gp_estimator/geometry/_kernels.c)
+KERNELS := $(wildcard cr_gp_estimator/geometry/*.[ch])
 
 UNSOURCED := env -u AMENT_PREFIX_PATH -u LD_LIBRARY_PATH -u PYTHONPATH -u ROS_DISTRO
 # The Python of one version, from pyenv or the PATH.

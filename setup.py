@@ -26,11 +26,13 @@ setup(
     # Optional: without a compiler the same results come from numpy, more slowly.
     ext_modules=[
         Extension(
-            f"{NAME}.geometry._kernels",
-            [f"{NAME}/geometry/_kernels.c"],
+            f"{NAME}.geometry.{module}",
+            [f"{NAME}/geometry/{module}.c"],
+            depends=files(f"{NAME}/geometry", "*.h"),
             extra_compile_args=["-O3"],
             optional=True,
         )
+        for module in ("_kernels", "_algebra")
     ],
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

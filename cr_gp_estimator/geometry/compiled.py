@@ -14,12 +14,20 @@ from cr_gp_estimator.geometry.arrays import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-try:
-    _KERNELS = None if os.environ.get("CR_GP_NO_KERNELS") else import_module(f"{__package__}._kernels")
-except ImportError:
-    _KERNELS = None
 
-IN_USE = _KERNELS is not None
+def _built(name: str, version: int | None = None) -> Any:
+    """A compiled module; None if it is switched off, missing, or left over from other sources."""
+    try:
+        module = None if os.environ.get("CR_GP_NO_KERNELS") else import_module(f"{__package__}.{name}")
+    except ImportError:
+        return None
+    return module if getattr(module, "VERSION", None) == version else None
+
+
+_KERNELS = _built("_kernels")
+#: The solver's twins in `_algebra.c`, or None.
+ALGEBRA = _built("_algebra", 1)
+IN_USE = _KERNELS is not None and ALGEBRA is not None
 
 
 def twin(
@@ -32,9 +40,9 @@ def twin(
     """
 
     def swap(function: _Function) -> _Function:
-        if _KERNELS is None:
+        kernel = getattr(_KERNELS, function.__name__, None)
+        if kernel is None:
             return function
-        kernel = getattr(_KERNELS, function.__name__)
 
         @wraps(function)
         def call(*arguments: Any) -> Any:

@@ -8,7 +8,7 @@ from cr_gp_estimator.estimation.estimate import solved
 from cr_gp_estimator.estimation.estimator import Estimator
 from cr_gp_estimator.estimation.intake.outliers import OutlierScreen
 from cr_gp_estimator.estimation.offline import quasi_static, replay, smooth
-from cr_gp_estimator.estimation.solver import elimination
+from cr_gp_estimator.estimation.solver import elimination, gauss_newton
 from cr_gp_estimator.estimation.solver.gauss_newton import Problem, minimize
 from cr_gp_estimator.geometry import states
 from support.numerical import dense_system
@@ -143,16 +143,16 @@ def test_quasi_static_finds_a_still_arc_and_ignores_gyros():
 
 def test_a_failed_solve_restarts_and_recovers(monkeypatch):
     config, arc = make_config(), Arc()
-    estimator, invert, found = Estimator(config), elimination.inverse_root, []
+    estimator, finish, found = Estimator(config), gauss_newton.finish, []
     for step in replay(config, arc.sense(config, 1.0), 0.0, 1.0, estimator):
         found.append(step.estimate)
         if len(found) == 10:
 
-            def indefinite_once(hessian):
-                monkeypatch.setattr(elimination, "inverse_root", invert)
-                return invert(-hessian)
+            def indefinite_once(prior, within):
+                monkeypatch.setattr(gauss_newton, "finish", finish)
+                return finish(prior, within._replace(values=-within.values))
 
-            monkeypatch.setattr(elimination, "inverse_root", indefinite_once)
+            monkeypatch.setattr(gauss_newton, "finish", indefinite_once)
     assert estimator.status().restarts == {"solve_failed": 1}
     assert len(found) == 29
     assert arc.error_m(found[-1]) < 3e-3

@@ -50,7 +50,7 @@ def factor_graph(prior, within, between):
             for end in (0, 1):
                 between[k].add_hessian(own[k + end], end)
                 gradient[k + end] += between[k].gradient(end)
-            hessian[k, :, k + 1] = between[k].cross().toarray().T
+            hessian[k, :, k + 1] = between[k].cross().matrix().toarray().T
     hessian[range(SLICES), :, range(SLICES)] = mirrored(own)
     hessian, gradient = hessian.reshape(gradient.size, -1), gradient.ravel()
 

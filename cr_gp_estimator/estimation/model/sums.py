@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-import numpy as np
-
 from cr_gp_estimator.estimation.model.factors.base import Factor, Run
 from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
 from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.solver.assembly import Assembly, Terms
 from cr_gp_estimator.estimation.solver.gauss_newton import Linearization
+from cr_gp_estimator.geometry.arrays import Array
 
 
 class FactorSums:
@@ -29,18 +28,18 @@ class FactorSums:
         residuals = []
         if len(run.times_s) == 1:
             return Linearization(self.within_slices(run), [], [])
-        grams = [factor.linearize(run).grams() for factor in self._between]
-        for name, factor in self._sensors.items():
+        assembly = self._between_assembly
+        values = _summed(assembly, self._between, run, len(run.spans_s))
+        for batch, (name, factor) in enumerate(self._sensors.items(), len(self._between)):
             found = factor.linearize(run, readings[name]) if name in readings else None
-            if found is None:
-                grams.append(np.zeros((len(run.spans_s), (factor.columns.size + 1) ** 2)))
-            else:
-                grams.append(found.grams(len(run.spans_s)))
+            if found is not None:
+                assembly.add_samples(values, batch, found.rows, found.readings.weights, found.intervals)
                 residuals.append(found._replace(intervals=found.intervals + first) if first else found)
-        return Linearization(self.within_slices(run), self._between_assembly.sum(grams), residuals)
+        return Linearization(self.within_slices(run), assembly.terms(values), residuals)
 
     def within_slices(self, run: Run) -> list[Terms]:
-        return self._within_assembly.sum([factor.linearize(run).grams() for factor in self._within])
+        assembly = self._within_assembly
+        return assembly.terms(_summed(assembly, self._within, run, len(run.times_s)))
 
     @cached_property
     def _within_assembly(self) -> Assembly:
@@ -50,3 +49,10 @@ class FactorSums:
     def _between_assembly(self) -> Assembly:
         columns = [factor.columns for factor in self._between] + [f.columns for f in self._sensors.values()]
         return Assembly(columns, self._dof)
+
+
+def _summed(assembly: Assembly, factors: Sequence[Factor], run: Run, times: int) -> Array:
+    values = assembly.zeros(times)
+    for batch, factor in enumerate(factors):
+        assembly.add_factors(values, batch, *factor.linearize(run))
+    return values

@@ -11,12 +11,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from scipy.sparse import csr_matrix
+from scipy.linalg import blas
 
-from cr_gp_estimator.estimation.solver.assembly import EARLIER, LATER, Terms
-from cr_gp_estimator.estimation.solver.triangular import SolveError, inverse_root, negated_square
+from cr_gp_estimator.estimation.solver import triangular
+from cr_gp_estimator.estimation.solver.assembly import EARLIER, LATER, Cross, Terms
+from cr_gp_estimator.estimation.solver.triangular import SolveError
+from cr_gp_estimator.geometry import compiled
 from cr_gp_estimator.geometry.arrays import Array
+
+_NO_ENTRIES = np.empty((0, 2), np.int32), np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -39,50 +42,74 @@ class Quadratic:
 class Conditional:
     """A slice's step given the next slice's: Gaussian, with mean `offset - covariance cross^T next`."""
 
-    root: Array  # upper triangular; `root @ root.T` is the covariance
+    factor: Array  # upper triangular; `factor.T @ factor` is the inverse of the covariance
     offset: Array
-    cross: csr_matrix  # as `Terms.cross`; None for the newest slice, whose conditional is its marginal
+    cross: Cross | None  # None for the newest slice, whose conditional is its marginal
 
     @property
     def log_determinant(self) -> float:
         """Of the inverse of the covariance."""
-        return float(-2 * np.log(self.root.diagonal()).sum())
+        return float(2 * np.log(self.factor.diagonal()).sum())
 
     def upper_covariance(self) -> Array:
         """The covariance's upper triangle, with zeros below."""
-        return lapack.dlauum(self.root.T, lower=True)[0].T
+        return triangular.upper_inverse(self.factor)
+
+    def pull(self, next_columns: Array) -> Array:
+        """How far a vector or a matrix of the next slice moves this one's mean."""
+        assert self.cross is not None
+        return -triangular.solve(self.factor, self.cross.to_earlier(next_columns))
 
     def step(self, next_step: Array) -> Array:
-        return self.offset - self.root @ ((self.cross.T @ next_step) @ self.root)
+        return self.offset + self.pull(next_step)
 
 
 def eliminate(prior: Quadratic, within: Terms, between: Terms) -> tuple[Conditional, Quadratic]:
     """Eliminate a slice, given its own factors and those that join it to the next."""
-    hessian = prior.hessian.copy()
-    within.add_hessian(hessian)
-    between.add_hessian(hessian, EARLIER)
-    gradient = prior.gradient + within.gradient() + between.gradient(EARLIER)
-    root, cross = inverse_root(hessian), between.cross()
-    offset = -(root @ (gradient @ root))
-
-    # Through the root, since an explicit inverse would square the rounding error of tight sensors.
-    next_hessian = negated_square(cross @ root, between.assembly.first_joined)
-    between.add_hessian(next_hessian, LATER)
-    cost = prior.cost + within.cost + between.cost + float(gradient @ offset) / 2
-    next_prior = Quadratic(next_hessian, between.gradient(LATER) + cross @ offset, cost)
-    return Conditional(root, offset, cross), next_prior
+    return (_compiled if compiled.ALGEBRA else _plain)(prior, within, between)
 
 
 def finish(prior: Quadratic, within: Terms) -> tuple[Conditional, float]:
     """Solve the newest slice. Also returns the least cost of the whole linearised problem."""
-    hessian, gradient = prior.hessian.copy(), prior.gradient + within.gradient()
-    within.add_hessian(hessian)
-    root = inverse_root(hessian)
-    offset = -(root @ (gradient @ root))
-    cost = prior.cost + within.cost + float(gradient @ offset) / 2
-    if not math.isfinite(cost):
+    conditional, rest = (_compiled if compiled.ALGEBRA else _plain)(prior, within, None)
+    if not math.isfinite(rest.cost):
         raise SolveError("the solution is not finite")
-    return Conditional(root, offset, None), cost
+    return conditional, rest.cost
+
+
+def _plain(prior: Quadratic, within: Terms, between: Terms | None) -> tuple[Conditional, Quadratic]:
+    hessian, gradient, cost = prior.hessian.copy(), prior.gradient, prior.cost
+    for terms in (within,) if between is None else (within, between):
+        terms.add_hessian(hessian, EARLIER)
+        gradient, cost = gradient + terms.gradient(EARLIER), cost + terms.cost
+    factor = triangular.cholesky(hessian)
+    offset = -triangular.solve(factor, gradient)
+    cost += float(gradient @ offset) / 2
+    if between is None:
+        return Conditional(factor, offset, None), Quadratic(np.empty((0, 0)), np.empty(0), cost)
+
+    # Through the factor, since an explicit inverse would square the rounding error of tight sensors.
+    cross = between.cross()
+    matrix = cross.matrix()
+    next_hessian = triangular.negated_square(matrix @ triangular.inverse_factor(factor))
+    between.add_hessian(next_hessian, LATER)
+    next_prior = Quadratic(next_hessian, between.gradient(LATER) + matrix @ offset, cost)
+    return Conditional(factor, offset, cross), next_prior
+
+
+def _compiled(prior: Quadratic, within: Terms, between: Terms | None) -> tuple[Conditional, Quadratic]:
+    dof, cost = len(prior.gradient), prior.cost + within.cost
+    if between is None:
+        left, entries, cross = 0, _NO_ENTRIES, None
+    else:
+        left, entries, cross = dof, (between.assembly.places, between.values), between.cross()
+        cost += between.cost
+    results = np.empty((dof, dof)), np.empty(dof), np.empty((left, left)), np.empty(left)
+    known = np.ascontiguousarray(prior.hessian), prior.gradient, within.assembly.places, within.values
+    change = compiled.ALGEBRA.eliminate(*known, *entries, *results)
+    if change is None:
+        raise SolveError(triangular.NOT_DEFINITE)
+    return Conditional(*results[:2], cross), Quadratic(*results[2:], cost + change / 2)
 
 
 def back_substitute(conditionals: Sequence[Conditional]) -> Array:
@@ -97,10 +124,11 @@ def projected_covariance(conditionals: Sequence[Conditional], directions: Array)
     """`U^T P U` for directions U [K, dof, d], without forming the covariance P of those slices."""
     total, carried = np.zeros((directions.shape[-1],) * 2), np.zeros_like(directions[0])
     for conditional, direction in zip(conditionals, directions, strict=True):
-        whitened = conditional.root.T @ (direction - carried)
+        left = direction - carried
+        whitened = triangular.whiten(conditional.factor, left)
         total += whitened.T @ whitened
         if conditional.cross is not None:
-            carried = conditional.cross @ (conditional.root @ whitened)
+            carried = conditional.cross.to_later(triangular.solve(conditional.factor, left))
     return total
 
 
@@ -108,10 +136,9 @@ def solve_many(conditionals: Sequence[Conditional], columns: Array) -> Array:
     """The inverse Hessian of a solved problem times columns [K, dof, d]."""
     solved, carried = np.empty_like(columns), np.zeros_like(columns[0])
     for index, conditional in enumerate(conditionals):
-        solved[index] = conditional.root @ (conditional.root.T @ (columns[index] - carried))
+        solved[index] = triangular.solve(conditional.factor, columns[index] - carried)
         if conditional.cross is not None:
-            carried = conditional.cross @ solved[index]
+            carried = conditional.cross.to_later(solved[index])
     for index in reversed(range(len(conditionals) - 1)):
-        conditional = conditionals[index]
-        solved[index] -= conditional.root @ (conditional.root.T @ (conditional.cross.T @ solved[index + 1]))
+        solved[index] += conditionals[index].pull(solved[index + 1])
     return solved

@@ -33,7 +33,7 @@ class Marginals:
     def across(self, index: int) -> Array:
         """The covariance with one slice as rows and the next as columns."""
         conditional = self._conditional(index)
-        gain = (conditional.cross @ mirrored(conditional.upper_covariance())).T
+        gain = _gain(conditional, conditional.upper_covariance())
         return blas.dsymm(-1.0, self.upper(index + 1).T, gain, side=1, lower=True)
 
     def _conditional(self, index: int) -> Conditional:
@@ -44,13 +44,13 @@ class PackedMarginals(Marginals):
     """The whole pass at once, in no more memory than the conditionals had. It empties their list."""
 
     def __init__(self, conditionals: list[Conditional], progress: Callable[[float], None]) -> None:
-        count, self._dof = len(conditionals), len(conditionals[-1].root)
+        count, self._dof = len(conditionals), len(conditionals[-1].factor)
         self._conditionals, self._packed = [], []
         upper = None
         while conditionals:
             conditional = conditionals.pop()
             upper = conditional.upper_covariance() if upper is None else _earlier(conditional, upper)
-            self._conditionals.append(Conditional(_pack(conditional.root), np.empty(0), conditional.cross))
+            self._conditionals.append(Conditional(_pack(conditional.factor), np.empty(0), conditional.cross))
             self._packed.append(_pack(upper))
             progress(len(self._packed) / count)
         self._conditionals.reverse()
@@ -61,7 +61,7 @@ class PackedMarginals(Marginals):
 
     def _conditional(self, index: int) -> Conditional:
         packed = self._conditionals[index]
-        return Conditional(self._unpack(packed.root), packed.offset, packed.cross)
+        return Conditional(self._unpack(packed.factor), packed.offset, packed.cross)
 
     def _unpack(self, packed: Array) -> Array:
         return lapack.dtpttr(self._dof, packed, uplo="L")[0].T
@@ -71,9 +71,14 @@ def _pack(upper: Array) -> Array:
     return lapack.dtrttp(upper.T, uplo="L")[0]
 
 
+def _gain(conditional: Conditional, upper: Array) -> Array:
+    assert conditional.cross is not None
+    return conditional.cross.to_later(mirrored(upper)).T
+
+
 def _earlier(conditional: Conditional, next_upper: Array) -> Array:
     upper = conditional.upper_covariance()
-    gain = (conditional.cross @ mirrored(upper)).T
+    gain = _gain(conditional, upper)
     spread = blas.dsymm(1.0, next_upper.T, gain, side=1, lower=True)
     for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
         rows = slice(start, start + BAND)

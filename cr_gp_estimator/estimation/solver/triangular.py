@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from cr_gp_estimator.geometry import compiled
 from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
 
+NOT_DEFINITE = "the information matrix is not positive definite"
 BAND = 72
 _LEAF = 64
 
@@ -21,13 +23,38 @@ class SolveError(ArithmeticError):
     """The linear system is not positive definite, or not finite."""
 
 
-def inverse_root(upper: Array) -> Array:
-    """The upper triangular root of a positive definite matrix's inverse. The matrix is overwritten."""
+def cholesky(upper: Array) -> Array:
+    """The upper triangular U for which `U.T @ U` is a positive definite matrix, which is overwritten."""
     # The transpose is in the order that LAPACK works on in place.
     factor, failed = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
     if failed:
-        raise SolveError("the information matrix is not positive definite")
-    return _invert_lower(factor).T
+        raise SolveError(NOT_DEFINITE)
+    return factor.T
+
+
+def whiten(factor: Array, columns: Array) -> Array:
+    """The inverse of `factor.T` times a matrix."""
+    return blas.dtrsm(1.0, factor.T, columns, lower=True)
+
+
+def solve(factor: Array, columns: Array) -> Array:
+    """The inverse of `factor.T @ factor` times a vector or a matrix."""
+    if columns.ndim > 1:
+        return lapack.dpotrs(factor.T, columns, lower=True)[0]
+    return blas.dtrsv(factor.T, blas.dtrsv(factor.T, columns, lower=True), lower=True, trans=True)
+
+
+def upper_inverse(factor: Array) -> Array:
+    """The upper triangle of the inverse of `factor.T @ factor`, with zeros below."""
+    if not compiled.ALGEBRA:
+        return lapack.dlauum(inverse_factor(factor).T, lower=True, overwrite_c=True)[0].T
+    inverse = np.empty(factor.shape)
+    compiled.ALGEBRA.invert(factor, inverse)
+    return inverse
+
+
+def inverse_factor(factor: Array) -> Array:
+    return _invert_lower(factor.copy().T).T
 
 
 def _invert_lower(lower: Array) -> Array:
@@ -44,11 +71,11 @@ def _invert_lower(lower: Array) -> Array:
     return lower
 
 
-def negated_square(rows: Array, starts: Indices) -> Array:
-    """The upper triangle of `-rows @ rows.T`, given the column before which each row is zero."""
+def negated_square(rows: Array) -> Array:
+    """The upper triangle of `-rows @ rows.T`, which skips the zeros that rows start with."""
     if len(rows) < 2 * BAND:
         return blas.dsyrk(-1.0, rows.T, trans=True, lower=True).T
-    product = np.zeros((len(rows), len(rows)))
+    product, starts = np.zeros((len(rows), len(rows))), (rows != 0).argmax(axis=1)
     for first in range(0, len(rows), BAND):
         last, start = first + BAND, starts[first : first + BAND].min()
         np.matmul(rows[:last, start:], -rows[first:last, start:].T, out=product[:last, first:last])
@@ -64,6 +91,12 @@ def diagonal_blocks(matrix: Array, width: int, stride: int, count: int) -> Array
 def mirrored(upper: Array) -> Array:
     """The symmetric matrices that have these upper triangles."""
     return np.where(_above_diagonal(upper.shape[-1]), upper, transposed(upper))
+
+
+@cache
+def upper_entries(size: int) -> Indices:
+    """Where the upper triangle stands in a flattened matrix."""
+    return np.flatnonzero(_above_diagonal(size))
 
 
 @cache
