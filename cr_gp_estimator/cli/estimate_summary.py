@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cr_gp_estimator.estimation.status import ADVICE, Status
+from cr_gp_estimator.estimation.status import ADVICE, SYMPTOMS, Status, fault_warnings
 from cr_gp_estimator.recordings.resampling import Query
 
 _USUAL_SHARE = {"repeated_value": 0.9, "outlier": 0.05, "too_old": 0.02, "no_reference": 0.02}
@@ -23,10 +23,20 @@ class Summary:
     end_s: float
     origin_ns: int
     times: int = 0
-    stale_times: int = 0
+    all_stale_times: int = 0
     solve_s: float = 0.0
     step_durations_s: array = field(default_factory=lambda: array("d"))
     status: Status = field(default_factory=lambda: Status({}, {}, 0))
+
+    @property
+    def drifting_times(self) -> int:
+        """The stale times at which rates were still measured."""
+        return round(self.all_stale_times * self.status.drifting_steps / max(self.status.stale_steps, 1))
+
+    @property
+    def stale_times(self) -> int:
+        """The stale times at which nothing was measured."""
+        return self.all_stale_times - self.drifting_times
 
     def note(self, status: Status) -> None:
         self.status = status
@@ -35,7 +45,7 @@ class Summary:
         """The same queries, counted as they pass."""
         for estimate, time_s in queries:
             self.times += 1
-            self.stale_times += estimate.stale
+            self.all_stale_times += estimate.stale
             progress((time_s - self.start_s) / (self.end_s - self.start_s))
             yield estimate, time_s
 
@@ -43,14 +53,16 @@ class Summary:
         """The object that --json prints."""
         figures = {
             name: getattr(self, name)
-            for name in ("mode", "nodes", "origin_ns", "start_s", "end_s", "times", "stale_times", "solve_s")
+            for name in ("mode", "nodes", "origin_ns", "start_s", "end_s", "times", "solve_s")
         }
+        figures |= {"stale_times": self.all_stale_times, "drifting_times": self.drifting_times}
         if self.step_durations_s:
             steps_ms = 1e3 * np.array(self.step_durations_s)
             figures["steps"] = len(steps_ms)
             figures["step_ms_mean"] = float(steps_ms.mean())
             figures["step_ms_p99"] = float(np.percentile(steps_ms, 99))
         figures["restarts"] = self.status.restarts
+        figures["faults"] = {name: fault.cause for name, fault in self.status.faults.items()}
         figures["sensors"] = {
             name: {"received": sensor.received, "used": sensor.used, "rejected": dict(+sensor.rejected)}
             for name, sensor in self.status.sensors.items()
@@ -72,19 +84,27 @@ class Summary:
         return "\n".join(lines)
 
     def problems(self) -> list[str]:
-        """Rejections and restarts beyond the usual, each with its cause and remedy."""
-        problems = [
-            f"{name}: {count} of {sensor.received} samples rejected. {ADVICE.get(reason, reason)}"
+        """A wrong set-up, then rejections and restarts beyond the usual, each with its cause and remedy."""
+        problems = fault_warnings(self.status.faults)
+        problems += [
+            f"{name}: {count} of {sensor.received} samples rejected. {self._advice(reason)}"
             for name, sensor in self.status.sensors.items()
             for reason, count in sensor.rejected.most_common()
             if count > _usual_count(reason, sensor.received)
         ]
         for name, sensor in self.status.sensors.items():
             if sensor.missed:
-                problems.append(f"{name}: missed by {sensor.missed} solve(s). {ADVICE['missed']}")
+                problems.append(f"{name}: missed by {sensor.missed} solve(s). {self._advice('missed')}")
         for reason, count in self.status.restarts.items():
-            problems.append(f"{count} restart(s). {ADVICE.get(reason, reason)}")
+            problems.append(f"{count} restart(s). {self._advice(reason)}")
+        if self.drifting_times:
+            problems.append(f"{self.drifting_times} of {self.times} times are stale. {ADVICE['drifting']}")
         return problems
+
+    def _advice(self, reason: str) -> str:
+        if reason in SYMPTOMS and self.status.faults:
+            return "Correct the set-up first, as said above."
+        return ADVICE.get(reason, reason)
 
 
 def _usual_count(reason: str, received: int) -> float:

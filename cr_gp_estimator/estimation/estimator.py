@@ -41,7 +41,7 @@ class Estimator:
         self._guesser = ShapeGuesser(self._graph)
         self._period_s, self._reach_s = 1 / config.window.rate_hz, config.reach_s
         self._restarts: Counter[str] = Counter()
-        self._solves = 0
+        self._solves = self._stale_steps = self._drifting_steps = 0
         self._predicted: dict[str, Residuals] = {}
         self.reset()
 
@@ -56,7 +56,7 @@ class Estimator:
             for name, intake in self._intake.sensors.items()
             if intake.model.reads_pose
         }
-        self._stepped_s = -math.inf
+        self._stepped_s, self._drifting = -math.inf, False
         self._adaptation = self._graph.adaptation()
         self._settings: Schedule | None = None
 
@@ -101,13 +101,24 @@ class Estimator:
     def status(self) -> Status:
         """A copy of the counts so far."""
         sensors = {
-            name: replace(intake.status, rejected=Counter(intake.status.rejected))
+            name: replace(
+                intake.status,
+                rejected=Counter(intake.status.rejected),
+                fresh=intake.is_fresh(self._stepped_s, self.config.window.stale_after_s),
+            )
             for name, intake in self._intake.sensors.items()
         }
         for name, residuals in self._predicted.items():
             axes = len(self._sensors[name].axes or residuals.rows[-1])
             sensors[name].innovation = float(np.linalg.norm(residuals.rows[-1, :, -1]) / math.sqrt(axes))
-        return Status(sensors, dict(self._restarts), self._solves)
+        return Status(
+            sensors,
+            dict(self._restarts),
+            self._solves,
+            self._drifting,
+            self._stale_steps,
+            self._drifting_steps,
+        )
 
     @property
     def _evidence(self) -> Evidence:
@@ -169,11 +180,10 @@ class Estimator:
             self._window = self._start(time_s)
         for name, times in times_s.items():
             self._account(name, times, outliers.get(name, set()), time_s)
-        stale = not any(
-            # A sensor on the base says nothing about the shape.
-            intake.sensor.arclength_m > 0 and intake.is_fresh(time_s, self.config.window.stale_after_s)
-            for intake in self._intake.sensors.values()
-        )
+        stale = not self._intake.sees_shape(time_s)
+        self._drifting = stale and self._intake.sees_motion(time_s)
+        self._stale_steps += stale
+        self._drifting_steps += self._drifting
         return Estimate(
             self._graph, self._window.posterior(), self._evidence, stale, self._intake.base_T_tracker
         )

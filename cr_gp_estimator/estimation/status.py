@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 ADVICE = {
@@ -44,8 +45,7 @@ ADVICE = {
     # A start, or a quasi-static solve, that no first guess could bring near a sample.
     "missed": (
         "The best shape found stays far from this sensor's sample. Check its mount, arclength_m and "
-        "noise_std, "
-        "and that the robot can stretch or turn as far as the sensor says."
+        "noise_std, and that the robot can stretch or turn as far as the sensor says."
     ),
     # Why the estimate started afresh.
     "time_went_backwards": (
@@ -58,9 +58,43 @@ ADVICE = {
     ),
     "reacquired": (
         "A pose sensor was far from the estimate, which started afresh from it. If it recurs, check the "
-        "mounts."
+        "mounts, and 'robot.base' and 'robot.extensible'."
+    ),
+    # What is wrong with a set-up.
+    "mount": "Correct the rotation in its 'mount', or have cr-gp calibrate find it.",
+    "arclength": (
+        "Correct its 'arclength_m' and 'robot.length_m', or set 'robot.extensible: true' if the robot "
+        "changes its length."
+    ),
+    "quaternion_order": (
+        "ROS puts w last: correct the driver, or for a table give the sensor 'source.rotation: wxyz'. If the "
+        "order is right, its 'mount' is half a turn off."
+    ),
+    "base_moves": (
+        "The configuration holds the base still. Set 'robot.base' to 'turning' if it turns about the "
+        "backbone, or else to 'free'."
+    ),
+    "base_frame": "Correct 'robot.backbone_axis', or the pose of this sensor's tracker.",
+    "time_offset": "Correct its 'time_offset_s', or have cr-gp calibrate find it.",
+    # Why an estimate is stale although samples are used.
+    "drifting": (
+        "Only rates are being measured, so the pose is drifting. Bring back a sensor of pose, position or "
+        "strain beyond the base."
     ),
 }
+#: The reasons that any wrong set-up causes, and whose advice is beside the point once a fault is named.
+SYMPTOMS = ("outlier", "missed", "reacquired")
+
+
+@dataclass(frozen=True)
+class SetupFault:
+    """A setting that a sensor's readings contradict."""
+
+    cause: str  # a key of `ADVICE`
+    finding: str
+
+    def __str__(self) -> str:
+        return f"{self.finding} {ADVICE[self.cause]}"
 
 
 @dataclass
@@ -71,6 +105,8 @@ class SensorStatus:
     missed: int = 0  # starts and quasi-static solves that ended far from its sample
     last_stamp_s: float | None = None  # of the newest sample that was accepted
     innovation: float = 0.0  # the latest samples' RMS distance from their prediction, in units of their noise
+    fresh: bool = False  # whether a sample has been used lately, for this sensor's rate and latency
+    fault: SetupFault | None = None
 
 
 @dataclass(frozen=True)
@@ -80,3 +116,15 @@ class Status:
     sensors: dict[str, SensorStatus]
     restarts: dict[str, int]
     iterations: int  # of the latest step
+    drifting: bool = False  # whether the latest estimate is stale although rates are measured
+    stale_steps: int = 0
+    drifting_steps: int = 0  # of the stale ones
+
+    @property
+    def faults(self) -> dict[str, SetupFault]:
+        """What is wrong with the set-up, by sensor."""
+        return {name: sensor.fault for name, sensor in self.sensors.items() if sensor.fault}
+
+
+def fault_warnings(faults: Mapping[str, SetupFault]) -> list[str]:
+    return [f"{name}: the set-up looks wrong. {fault}" for name, fault in faults.items()]

@@ -34,6 +34,11 @@ def sensor_rows(evaluation: Evaluation) -> Rows:
             str(len(health.dropouts_s)),
             "-" if residuals is None else f"{residuals['rms_sigmas']:.2f}",
         ])  # fmt: skip
+    # The rod follows a sensor that is set up wrongly, so its residuals alone would look healthy.
+    faults = [health.fault for health in evaluation.sensors.values()]
+    if any(faults):
+        causes = ["Set-up fault", *(fault.cause.replace("_", " ") if fault else "-" for fault in faults)]
+        rows = [[*row, cause] for row, cause in zip(rows, causes, strict=True)]
     return rows
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.readings import Readings, merged
 from cr_gp_estimator.estimation.replay import Feed, slice_times, without_latency
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
+from cr_gp_estimator.estimation.status import SetupFault
 from cr_gp_estimator.evaluation.tables import column_at, poses_at
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
@@ -38,7 +39,11 @@ class SensorResiduals:
 
 
 def usable_readings(
-    config: Config, samples: Mapping[str, Samples], start_s: float, end_s: float
+    config: Config,
+    samples: Mapping[str, Samples],
+    start_s: float,
+    end_s: float,
+    on_fault: Callable[[str, SetupFault], None] = lambda *_: None,
 ) -> dict[str, Readings]:
     """The samples as the estimator takes them in: restamped, and in its frame. Outliers are kept."""
     config, samples = without_latency(config, samples)
@@ -48,6 +53,9 @@ def usable_readings(
         feed.until(time_s, lambda name, *sample: intake.sensors[name].add(*sample))
         for name, readings in intake.take(start_s - 2 * SAME_TIME_S, time_s, 1.0).items():
             parts.setdefault(name, []).append(readings)
+    for name, sensor in intake.sensors.items():
+        if sensor.status.fault:
+            on_fault(name, sensor.status.fault)
     return {name: merged(part) for name, part in parts.items()}
 
 

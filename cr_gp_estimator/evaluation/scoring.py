@@ -11,6 +11,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.backbone import Backbone
+from cr_gp_estimator.estimation.status import SetupFault, fault_warnings
 from cr_gp_estimator.evaluation import metrics
 from cr_gp_estimator.evaluation.residuals import ResidualProbe, SensorResiduals, usable_readings
 from cr_gp_estimator.evaluation.tables import SAME_PLACE_M, column_at, tabulate
@@ -32,10 +33,12 @@ class SensorHealth:
     timing: Timing
     dropouts_s: list[tuple[float, float]]  # of the usable samples
     residuals: SensorResiduals | None
+    fault: SetupFault | None
 
     def figures(self) -> dict[str, Any]:
         counts = {"samples": len(self.stamps_s), "usable": self.usable}
         figures = {**counts, **asdict(self.timing), "dropouts_s": self.dropouts_s, "residuals": None}
+        figures["setup_fault"] = self.fault and self.fault.cause
         if self.residuals is not None:
             axes, error = self.residuals.axes, self.residuals.error
             figures["residuals"] = {
@@ -107,7 +110,8 @@ class Evaluator:
                 "for one evaluation. Choose a part with --start and --end."
             )
         self._config, self._recording, self._span = config, recording, (start_s, end_s)
-        self._readings = usable_readings(config, recording.samples, start_s, end_s)
+        self._faults: dict[str, SetupFault] = {}
+        self._readings = usable_readings(config, recording.samples, start_s, end_s, self._faults.__setitem__)
         self._probes = {name: ResidualProbe(config, name, part) for name, part in self._readings.items()}
 
     def of_run(self, queries: Iterable[Query]) -> Evaluation:
@@ -146,7 +150,7 @@ class Evaluator:
             f"The estimate has no rows at the arclength of {', '.join(missing)}, which cannot be compared "
             f"with it. Write it with --arclengths {listed}."
         )
-        return self._evaluation(table, [advice] if missing else [])
+        return self._evaluation(table, fault_warnings(self._faults) + [advice] * bool(missing))
 
     def _checked(self, table: EstimateTable) -> EstimateTable:
         length_m = self._config.robot.length_m
@@ -200,4 +204,5 @@ class Evaluator:
             timing_of(stamps_s, start_s, end_s),
             dropouts(usable_s, start_s, end_s),
             self._probes[name].residuals() if name in self._probes else None,
+            self._faults.get(name),
         )

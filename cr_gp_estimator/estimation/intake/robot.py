@@ -7,10 +7,15 @@ import math
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.intake import units
 from cr_gp_estimator.estimation.intake.sensor import SensorIntake
+from cr_gp_estimator.estimation.intake.setup.monitor import SetupMonitor
 from cr_gp_estimator.estimation.intake.trackers import TrackerFrame
 from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.sensors.quantities import ANGULAR_RATE
+from cr_gp_estimator.sensors import needs
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, LINEAR_VELOCITY, SPECIFIC_FORCE
+
+# These must be integrated to give a pose, which therefore drifts.
+_MOTION = {ANGULAR_RATE, LINEAR_VELOCITY, SPECIFIC_FORCE}
 
 
 class RobotIntake:
@@ -33,6 +38,16 @@ class RobotIntake:
             for intake in self._order
             if intake.model.measures(ANGULAR_RATE) and (witness := units.witness(config, intake, self._order))
         }
+        self._setup = SetupMonitor(config, self.sensors)
+        self._patience_s = config.window.stale_after_s
+        # A sensor on the base says nothing about the shape, unless it feels what bends the rod.
+        informative = [
+            intake
+            for intake in self._order
+            if intake.sensor.arclength_m > 0 or set(intake.model.needs) & set(needs.OF_MECHANICS)
+        ]
+        self._of_motion = [i for i in informative if i.model.observes and set(i.model.observes) <= _MOTION]
+        self._of_shape = [intake for intake in informative if intake not in self._of_motion]
         self.reset()
 
     @property
@@ -45,6 +60,7 @@ class RobotIntake:
 
     def reset(self) -> None:
         self._units_due_s = dict.fromkeys(self._witnesses, -math.inf)
+        self._setup.reset()
         for tracker in self._trackers.values():
             tracker.reset()
         for intake in self._order:
@@ -52,8 +68,17 @@ class RobotIntake:
 
     def take(self, after_s: float, now_s: float, forgiven_s: float = 0.0) -> dict[str, Readings]:
         """The new samples of each sensor that has any."""
+        self._setup.watch(now_s)
         taken = ((intake.name, intake.take(after_s, now_s, forgiven_s)) for intake in self._order)
         return {name: readings for name, readings in taken if readings is not None}
+
+    def sees_shape(self, now_s: float) -> bool:
+        """Whether a sensor that fixes the shape has been used lately."""
+        return any(intake.is_fresh(now_s, self._patience_s) for intake in self._of_shape)
+
+    def sees_motion(self, now_s: float) -> bool:
+        """Whether a sensor of rates has been used lately."""
+        return any(intake.is_fresh(now_s, self._patience_s) for intake in self._of_motion)
 
     def catch_degrees(self, now_s: float) -> list[str]:
         """Distrust gyros that report degrees, until they stop. Returns those that have just been caught."""

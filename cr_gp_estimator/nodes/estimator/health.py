@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rclpy.node import Node
 
-from cr_gp_estimator.estimation.status import ADVICE, Status
+from cr_gp_estimator.estimation.status import ADVICE, SYMPTOMS, Status
 from cr_gp_estimator.health import Health, Level
 
 _NO_CLOCK = "use_sim_time is set but /clock is silent. Play the bag with --clock, or unset use_sim_time."
@@ -13,6 +13,7 @@ _MANY_CLOCKS = "/clock has several publishers. Stop all players and simulators b
 _PAUSED = "/clock stands still: the bag is paused or has ended."
 _WAITING = "Waiting for a first usable sample. See each sensor's status."
 _STALE = "The output is stale: no recent sample could be used. See each sensor's status."
+_WRONG_SETUP = "The set-up looks wrong, and so is the shape. See the status of {}."
 _LIGHTEN = "If that recurs, lower 'robot.nodes', 'window.length_s' or 'window.rate_hz', or free a core."
 _TOLERATED_SKIPS = 0.2  # of the steps made
 
@@ -56,10 +57,14 @@ class EstimateHealth:
     def report(self, status: Status) -> Health:
         interval, self.interval = self.interval, Interval()
         faults = [(Level.WARN, advice) for advice in interval.restarts.values()]
+        if status.faults:
+            faults.append((Level.ERROR, _WRONG_SETUP.format(", ".join(status.faults))))
         faults += [
-            (Level.WARN, ADVICE[reason]) for reason in Counter(status.restarts) - self._estimator_restarts
+            (Level.WARN, ADVICE[reason])
+            for reason in Counter(status.restarts) - self._estimator_restarts
+            if not (status.faults and reason in SYMPTOMS)
         ]
-        faults += self._output_faults(interval) + self._timing_faults(interval)
+        faults += self._output_faults(interval, status.drifting) + self._timing_faults(interval)
         self._estimator_restarts = Counter(status.restarts)
         self._overruns += interval.overruns
         self._skipped += interval.skipped
@@ -75,13 +80,14 @@ class EstimateHealth:
             "skipped_steps": self._skipped,
             "iterations": status.iterations,
             "stale": self._stale is not False,
+            "drifting_steps": status.drifting_steps,
             "restarts": sum(restarts.values()),
             **{f"restarts.{reason}": count for reason, count in sorted(restarts.items())},
         }
         level = max((level for level, _ in faults), default=Level.OK)
         return Health("estimate", level, " ".join(text for _, text in faults) or "ok", values)
 
-    def _output_faults(self, interval: Interval) -> list[tuple[Level, str]]:
+    def _output_faults(self, interval: Interval, drifting: bool) -> list[tuple[Level, str]]:
         clock = self._node.get_clock()
         if clock.now().nanoseconds == 0:
             return [(Level.STALE, _NO_CLOCK)]
@@ -91,6 +97,8 @@ class EstimateHealth:
             return [(Level.STALE, _PAUSED)]
         if self._stale is None:
             return [(Level.STALE, self.obstacle or _WAITING)]
+        if drifting:
+            return [(Level.STALE, f"The output is stale. {ADVICE['drifting']}")]
         return [(Level.STALE, _STALE)] if self._stale else []
 
     def _timing_faults(self, interval: Interval) -> list[tuple[Level, str]]:

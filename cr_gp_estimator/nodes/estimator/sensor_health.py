@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from cr_gp_estimator.estimation.status import ADVICE, SensorStatus
+from cr_gp_estimator.estimation.status import ADVICE, SYMPTOMS, SensorStatus
 from cr_gp_estimator.health import Health, Level
 from cr_gp_estimator.nodes.estimator.intake import SYNCHRONISE, Tally
 from cr_gp_estimator.nodes.estimator.tf import TfSource
@@ -22,7 +22,7 @@ class SensorHealth:
         self, name: str, source: TopicSource | TfSource, tally: Tally, silent_after_s: float
     ) -> None:
         self._name, self._source, self._tally, self._silent_after_s = name, source, tally, silent_after_s
-        self._received = self._used = self._overflows = 0
+        self._received = self._used = self._overflows = self._missed = 0
         self._rejected: Counter[str] = Counter()
 
     def report(self, status: SensorStatus, now_s: float, elapsed_s: float) -> Health:
@@ -36,7 +36,12 @@ class SensorHealth:
             self._advice(reason)
             for reason, count in sorted((rejected - self._rejected).items())
             if reason not in _ROUTINE or count > new_received / 2
+            if not (status.fault and reason in SYMPTOMS)
         ]
+        if status.fault:
+            faults.insert(0, f"The set-up looks wrong. {status.fault}")
+        elif status.missed > self._missed:
+            faults.append(ADVICE["missed"])
         if tally.warning:
             faults.append(tally.warning)
         if overflows > self._overflows:
@@ -49,11 +54,11 @@ class SensorHealth:
 
         if faults:
             level, message = Level.WARN if status.used > self._used else Level.ERROR, " ".join(faults)
-        elif now_s - tally.heard_s > self._silent_after_s:
+        elif not status.fresh and now_s - tally.heard_s > self._silent_after_s:
             level, message = Level.STALE, self._source.why_silent()
         else:
             level, message = Level.OK, "ok"
-        self._received, self._used = tally.received, status.used
+        self._received, self._used, self._missed = tally.received, status.used, status.missed
         self._rejected, self._overflows = rejected, overflows
         tally.least_lead_s, tally.warning = math.inf, ""
 
@@ -66,6 +71,8 @@ class SensorHealth:
             **{f"rejected.{reason}": count for reason, count in sorted(rejected.items())},
             "queue_overflows": overflows,
             "innovation": status.innovation,
+            "missed": status.missed,
+            **({"setup_fault": status.fault.cause} if status.fault else {}),
         }
         return Health(self._name, level, message, values)
 

@@ -1,0 +1,4 @@
+"""Noticing a wrong set-up, by comparing each sensor's raw readings with what the others predict.
+
+Residuals cannot show one: the rod is flexible enough to follow a sensor that is mounted wrongly.
+"""
