@@ -147,11 +147,8 @@ class EstimatorNode(ConfiguredNode):
         return min(filter(None, arrivals_ns), default=None)
 
     def _silent_sensors(self) -> frozenset[str]:
-        oldest_s = self._time_s - self.config.window.stale_after_s
         return frozenset(
-            name
-            for name, sensor in self._estimator.status().sensors.items()
-            if sensor.last_stamp_s is None or sensor.last_stamp_s < oldest_s
+            name for name, sensor in self._estimator.status().sensors.items() if not sensor.fresh
         )
 
     def _after_jump(self, jump_s: float) -> None:
