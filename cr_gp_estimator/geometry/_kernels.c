@@ -11,9 +11,9 @@
 
 enum { TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
-/* Where the loader can choose at run time, the heaviest kernel is also built for wider vectors. */
+/* Where the loader can choose at run time, the heavy kernels are also built for wider vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define WIDE __attribute__((flatten, target_clones("avx2", "default")))
+#define WIDE __attribute__((flatten, target_clones("avx512f", "avx2", "default")))
 #else
 #define WIDE
 #endif
@@ -136,15 +136,23 @@ static void jacobian(const double *series, const double *xi, Jacobian *out) {
     memcpy(out->weights, weights, sizeof weights);
     memcpy(out->phi, xi + 3, sizeof out->phi);
     ad(xi, out->ad);
-    memset(out->matrix, 0, sizeof(Mat6));
+    /* Horner's rule, on the two distinct blocks of [[A, B], [0, A]] side by side. */
+    double blocks[3][6] = {{0}};
     for (int order = 3; order >= 0; order--) {
-        Mat6 inner;
-        memcpy(inner, out->matrix, sizeof inner);
-        memset(out->matrix, 0, sizeof(Mat6));
-        for (int i = 0; i < 6; i++) inner[i][i] += weights[order];
-        add_product(out->ad, (double *)inner, (double *)out->matrix, 6);
+        double next[3][6];
+        for (int i = 0; i < 3; i++) blocks[i][i] += weights[order];
+        for (int i = 0; i < 3; i++) {
+            const int j = (i + 1) % 3, k = (i + 2) % 3;
+            for (int c = 0; c < 6; c++) next[i][c] = xi[3 + j] * blocks[k][c] - xi[3 + k] * blocks[j][c];
+            for (int c = 0; c < 3; c++) next[i][3 + c] += xi[j] * blocks[k][c] - xi[k] * blocks[j][c];
+        }
+        memcpy(blocks, next, sizeof blocks);
     }
-    for (int i = 0; i < 6; i++) out->matrix[i][i] += 1;
+    for (int i = 0; i < 3; i++) {
+        blocks[i][i] += 1;
+        for (int c = 0; c < 6; c++) out->matrix[i][c] = blocks[i][c];
+        for (int c = 0; c < 3; c++) out->matrix[3 + i][c] = 0, out->matrix[3 + i][3 + c] = blocks[i][c];
+    }
 }
 
 static void derivative(Jacobian *at, const double *vector, Mat6 out) {
@@ -170,6 +178,13 @@ static void derivative(Jacobian *at, const double *vector, Mat6 out) {
 
 /* One row of each kernel. The arguments are those of its Python twin, then any series, then the results. */
 
+static void ad_row(double **a) { ad(a[0], (void *)a[1]); }
+
+static void hat_row(double **a) {
+    const double *v = a[0], matrix[9] = {0, -v[2], v[1], v[2], 0, -v[0], -v[1], v[0], 0};
+    memcpy(a[1], matrix, sizeof matrix);
+}
+
 static void exp_row(double **a) { se3_exp(a[0], a[1]); }
 
 static void log_row(double **a) { se3_log(a[0], a[1]); }
@@ -191,7 +206,7 @@ static void retract_row(double **a) {
 
 static void difference_row(double **a) { difference(a[0], a[1], a[2]); }
 
-static void linearize_difference_row(double **a) {
+WIDE static void linearize_difference_row(double **a) {
     double value[DOF], (*out)[COLUMNS + 1] = (void *)a[3];
     Jacobian inverse;
     difference(a[0], a[1], value);
@@ -206,6 +221,33 @@ static void linearize_difference_row(double **a) {
         for (int j = 0; j < 6; j++) {
             out[i][j] = inverse.ad[i][j] - inverse.matrix[i][j];
             out[i][DOF + j] = inverse.matrix[i][j];
+        }
+}
+
+static void linearize_pose_row(double **a) {
+    double start[STATE] = {0}, end[STATE] = {0}, rows[DOF][COLUMNS + 1];
+    memcpy(start, a[0], 16 * sizeof *start);
+    memcpy(end, a[1], 16 * sizeof *end);
+    linearize_difference_row((double *[]){start, end, a[2], (double *)rows});
+    for (int i = 0; i < 6; i++) memcpy(a[3] + i * (DOF + 1), rows[i] + DOF, (DOF + 1) * sizeof **rows);
+}
+
+WIDE static void linearize_segments_row(double **a) {
+    const double far_share = *a[2];
+    double (*out)[COLUMNS + 1] = (void *)a[4], negated[6], xi[6];
+    Mat6 bracket;
+    linearize_difference_row((double *[]){a[0], a[1], a[3], a[4]});
+    for (int i = 0; i < 6; i++) {
+        xi[i] = out[i][COLUMNS];
+        negated[i] = -a[0][STRAIN + 6 + i] - far_share * out[12 + i][COLUMNS];
+    }
+    ad(negated, bracket);
+    add_product(bracket, a[4], a[4] + 12 * (COLUMNS + 1), COLUMNS + 1);
+    ad(xi, bracket);
+    for (int i = 0; i < 6; i++)
+        for (int j = 0; j < 6; j++) {
+            out[12 + i][12 + j] += (1 - far_share) * bracket[i][j];
+            out[12 + i][DOF + 12 + j] += far_share * bracket[i][j];
         }
 }
 
@@ -307,6 +349,8 @@ static PyObject *run(void (*row)(double **), const int *widths, int count, int r
     }
 #define SERIES (-8 * TERMS)
 
+KERNEL(ad, 1, 6, 36)
+KERNEL(hat, 1, 3, 9)
 KERNEL(exp, 1, 6, 16)
 KERNEL(log, 1, 16, 6)
 KERNEL(to_xyz_quat, 1, 16, 7)
@@ -314,6 +358,8 @@ KERNEL(from_xyz_quat, 1, 7, 16)
 KERNEL(retract, 1, STATE, DOF, STATE)
 KERNEL(difference, 1, STATE, STATE, DOF)
 KERNEL(linearize_difference, 1, STATE, STATE, SERIES, DOF * (COLUMNS + 1))
+KERNEL(linearize_segments, 1, STATE, STATE, -1, SERIES, DOF * (COLUMNS + 1))
+KERNEL(linearize_pose, 1, 16, 16, SERIES, 6 * (DOF + 1))
 KERNEL(interpolate, 2, STATE, STATE, 1, 1, -1, SERIES, SERIES, STATE, DOF * COLUMNS)
 
 #define METHOD(name) {#name, name##_kernel, METH_VARARGS, NULL}
@@ -321,6 +367,7 @@ KERNEL(interpolate, 2, STATE, STATE, 1, 1, -1, SERIES, SERIES, STATE, DOF * COLU
 static PyMethodDef methods[] = {
     METHOD(exp),     METHOD(log),        METHOD(to_xyz_quat),          METHOD(from_xyz_quat),
     METHOD(retract), METHOD(difference), METHOD(linearize_difference), METHOD(interpolate),
+    METHOD(ad),      METHOD(hat),        METHOD(linearize_segments),   METHOD(linearize_pose),
     {NULL, NULL, 0, NULL},
 };
 

@@ -101,7 +101,7 @@ TARGET static void NAMED(square)(const Work *w, double sign, double *out) {
 TARGET static inline void NAMED(add_scaled)(double *restrict out, double scale, const double *restrict in, int count) {
     int j = 0;
     for (; j + LANES <= count; j += LANES) AT(out + j) += scale * AT(in + j);
-    for (; j < count; j++) out[j] += scale * in[j];
+    EACH(lane, LANES - 1) if (j + lane < count) out[j + lane] += scale * in[j + lane];
 }
 
 /* x = U^-T x, and y = -U^-1 x of that. */
@@ -144,6 +144,7 @@ TARGET static void NAMED(add_gram)(const Gram *g, double *restrict values) {
                     NAMED(add_scaled)(out, g->information[d * depth + e], g->rows + e * width, width);
     }
     const int32_t *target = g->targets;
+    const uint32_t places = g->places;
     for (int i = 0; i < width; target += width - i++) {
         const int left = i / LANES * LANES;
         int used = 0;
@@ -155,8 +156,8 @@ TARGET static void NAMED(add_gram)(const Gram *g, double *restrict values) {
         }
         for (int j = i; used && j < width; j++) {
             const uint32_t place = target[j - i];
-            if (place < g->places) values[place] += line[j];
-            else if (~place < g->places) values[~place] += 2 * line[j];
+            if (__builtin_expect(place < places, 1)) values[place] += line[j];
+            else if (~place < places) values[~place] += 2 * line[j];
         }
     }
 }

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
+from itertools import repeat
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -44,16 +45,18 @@ def twin(
         if kernel is None:
             return function
 
+        contiguous, empty, floats = np.ascontiguousarray, np.empty, repeat(np.dtype(float))
+
         @wraps(function)
         def call(*arguments: Any) -> Any:
-            arrays = [np.ascontiguousarray(argument, float) for argument in arguments]
+            arrays = (*map(contiguous, arguments, floats), *series)
             leading = arrays[0].shape[:-item_axes]
-            results = [np.empty(leading + shape) for shape in shapes]
+            results = tuple(map(empty, map(leading.__add__, shapes)))
             try:
-                kernel(*arrays, *series, *results)
+                kernel(*arrays, *results)
             except ValueError:  # a view into a byte buffer may be unaligned, which is too rare to check first
-                kernel(*map(np.array, arrays), *series, *results)
-            return tuple(results) if len(results) > 1 else results[0]
+                kernel(*map(np.array, arrays), *results)
+            return results if len(results) > 1 else results[0]
 
         return cast(_Function, call)
 

@@ -16,11 +16,13 @@ _AD = np.zeros((6, 6, 6))
 _AD[:3, :3, 3:] = _AD[3:, :3, :3] = _AD[3:, 3:, 3:] = _HAT
 
 
+@twin((3, 3))
 def hat(vector: Array) -> Array:
     """The matrix of the cross product with a 3-vector."""
     return (vector @ _HAT.reshape(3, 9)).reshape(*vector.shape[:-1], 3, 3)
 
 
+@twin((6, 6))
 def ad(xi: Array) -> Array:
     """The 6x6 matrix of the Lie bracket with `xi`."""
     return (xi @ _AD.reshape(6, 36)).reshape(*xi.shape[:-1], 6, 6)

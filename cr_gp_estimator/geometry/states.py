@@ -60,6 +60,12 @@ def linearize_difference(start: Array, end: Array) -> Array:
     return result
 
 
+@twin((6, DOF + 1), item_axes=2, series=(RIGHT_INVERSE,))
+def linearize_pose(start: Array, end: Array) -> Array:
+    """The `difference` of two poses as [..., 6, 19]: its Jacobian for the state at `end`, then its value."""
+    return linearize_difference(pack(start), pack(end))[..., D_POSE, DOF:]
+
+
 def relative(base: Array, state: Array) -> tuple[Array, Array, Array]:
     """States [M, 28] as seen from moving frames, and their Jacobians [M, 18, 18] for `base` and `state`."""
     base_T_body = se3.inverse(pose_of(base)) @ pose_of(state)

@@ -68,8 +68,8 @@ class Pose(SensorModel):
         return values[:, :3, 3] if self._has_position else None
 
     def error(self, values: Array, base_T_sensor: Array, strain: Array, twist: Array) -> tuple[Array, Array]:
-        factors = states.linearize_difference(states.pack(values), states.pack(base_T_sensor))
-        error, jacobian = factors[:, :6, -1], factors[:, :6, states.DOF : -1]
+        rows = states.linearize_pose(values, base_T_sensor)
+        error, jacobian = rows[..., -1], rows[..., :-1]
         if not self.free_axes:
             return error, jacobian
         # An unmeasured angle may read anything, and the logarithm would mix it into the other components.

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cr_gp_estimator.estimation.model.factors.space import linearize_segments
 from cr_gp_estimator.geometry import compiled, se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
 from support.numerical import random_states
@@ -26,6 +27,10 @@ def test_every_kernel_equals_its_numpy_twin(seed, scale, count):
         rng.random(count),
     )
     for function, *arguments in (
+        (se3.hat, step[:, :3]),
+        (se3.ad, step[:, :6]),
+        (states.linearize_pose, states.pose_of(start), states.pose_of(end)),
+        (linearize_segments, start, end, 0.3),
         (se3.exp, step[:, :6]),
         (se3.log, states.pose_of(start)),
         (se3.to_xyz_quat, states.pose_of(start)),
@@ -51,6 +56,7 @@ def test_mismatched_shapes_are_refused_before_any_memory_is_touched():
 def test_the_estimate_is_the_same_without_the_kernels():
     script = """
 from cr_gp_estimator.estimation.offline import replay
+from cr_gp_estimator.estimation.model.factors.space import linearize_segments
 from cr_gp_estimator.geometry import compiled
 from support.robots import Arc, make_config
 config = make_config("tdcr", sensors__gyro_mid__arclength_m=0.2)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import deque
-from itertools import pairwise
-from operator import itemgetter
+from itertools import pairwise, repeat
+from operator import is_not, itemgetter
 from statistics import median_low
 from typing import Any
 
@@ -34,7 +34,7 @@ _TIMED_SAMPLES = 10
 _RIGID_TOLERANCE = 0.03
 
 Sample = tuple[float, list[float], Any]  # time, value, covariance or None
-_TIME = itemgetter(0)
+_TIME, _ONE = itemgetter(0), np.ones(1)
 
 
 class SensorIntake:
@@ -50,7 +50,7 @@ class SensorIntake:
         # Generous, so that a real robot never meets it, and still far below a reading in millimetres.
         anchors = [boundary for boundary in config.all_boundaries.values() if boundary.pose_std]
         held = anchors and max(six(anchors[0].pose_std or ())[:3]) < config.robot.length_m
-        self._anchor_m = np.array(anchors[0].pose[:3]) if held else None
+        self._anchor_m = anchors[0].pose[:3] if held else None
         along_m = abs(self.sensor.arclength_m - anchors[0].arclength_m) if held else 0.0
         self._reach_m = 3 * along_m + config.robot.length_m / 2 + math.hypot(*self.sensor.mount[:3])
         if POSITION in self.model.observes:
@@ -166,7 +166,7 @@ class SensorIntake:
     def _prepared(self, samples: list[Sample]) -> Readings | None:
         times, numbers, stated = zip(*samples, strict=True)
         times_s, raw, covariances = np.array(times), np.array(numbers), None
-        if any(covariance is not None for covariance in stated):
+        if any(map(is_not, stated, repeat(None))):
             unknown = np.full((len(self._std),) * 2, np.nan)
             covariances = np.array([unknown if covariance is None else covariance for covariance in stated])
             covariances[np.abs(covariances) > _MAX_VALUE**2] = np.nan
@@ -187,15 +187,15 @@ class SensorIntake:
             None if in_world else base_T_tracker,
         )
         readings = Readings(
-            times_s, values, self._whiteners(len(samples), covariances, extra_std), np.ones(len(samples))
+            times_s, values, self._whiteners(len(samples), covariances, extra_std), _ONE.repeat(len(samples))
         )
         positions_m = self.model.position_m(values)
         if positions_m is not None and self._anchor_m is not None:
             if in_world and base_T_tracker is not None:
                 positions_m = positions_m @ base_T_tracker[:3, :3].T + base_T_tracker[:3, 3]
-            distances_m2 = ((positions_m - self._anchor_m) ** 2).sum(axis=1)
-            if distances_m2.max() > self._reach_m**2:
-                readings = readings.select(distances_m2 <= self._reach_m**2)
+            near = [math.dist(place, self._anchor_m) <= self._reach_m for place in positions_m.tolist()]
+            if not all(near):
+                readings = readings.select(np.array(near))
                 self.status.rejected["out_of_reach"] += len(samples) - len(readings.times_s)
         return readings if len(readings.times_s) else None
 

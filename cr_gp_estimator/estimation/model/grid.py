@@ -9,6 +9,7 @@ from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolat
 from cr_gp_estimator.geometry.states import DOF
 
 _ON_NODE = 1e-6  # of a segment
+_EYE = np.eye(DOF)[None]
 
 
 class Grid:
@@ -25,7 +26,7 @@ class Grid:
     def locate(self, arclengths_m: Array) -> tuple[Indices, Array]:
         """The segment that holds each arclength, and the fraction along it."""
         segment = self.arclengths_m[1:-1].searchsorted(arclengths_m, side="right")
-        return segment, np.clip((arclengths_m - self.arclengths_m[segment]) / self.spans_m[segment], 0.0, 1.0)
+        return segment, ((arclengths_m - self.arclengths_m[segment]) / self.spans_m[segment]).clip(0.0, 1.0)
 
     def between(self, nodes: Array, segment: Indices, fraction: Array) -> tuple[Array, Array]:
         """States along one slice's nodes, and their Jacobians for the two nodes of each segment."""
@@ -46,7 +47,7 @@ class Site:
     def in_slices(self, nodes: Array) -> tuple[Array, Array]:
         """Its state in each of K slices, and the Jacobians [K, 18, 18 per node]."""
         if len(self.nodes) == 1:
-            return nodes[:, self.nodes[0]], np.eye(DOF)[None].repeat(len(nodes), axis=0)
+            return nodes[:, self.nodes[0]], _EYE.repeat(len(nodes), axis=0)
         ones = np.ones(len(nodes))
         near, far = nodes[:, self.segment], nodes[:, self.segment + 1]
         return interpolate(near, far, self._span_m * ones, self.fraction * ones, IN_SPACE)
@@ -55,7 +56,7 @@ class Site:
         """Its state at M times between slices, and the Jacobians for its nodes before, then after."""
         if len(self.nodes) == 1:
             track = nodes[:, self.nodes[0]]
-            return interpolate(track[before], track[before + 1], span_s, fraction, IN_TIME)
+            return interpolate(track.take(before, 0), track[1:].take(before, 0), span_s, fraction, IN_TIME)
         track, track_D_nodes = self.in_slices(nodes)
         state, state_D_ends = interpolate(track[before], track[before + 1], span_s, fraction, IN_TIME)
         earlier = state_D_ends[..., :DOF] @ track_D_nodes[before]

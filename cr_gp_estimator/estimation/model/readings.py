@@ -23,12 +23,11 @@ class Readings(NamedTuple):
 
     def between(self, after_s: float, until_s: float) -> Readings:
         """Those later than `after_s` and no later than `until_s`."""
-        first, last = self.times_s.searchsorted((after_s, until_s), side="right")
-        return self.select(slice(first, last))
+        first, last = self.times_s.searchsorted((after_s, until_s), "right").tolist()
+        return self if last - first == len(self.times_s) else self.select(slice(first, last))
 
 
 def merged(parts: Sequence[Readings]) -> Readings:
     whole = Readings(*map(np.concatenate, zip(*parts, strict=True)))
-    ends_s = [time_s for part in parts if len(part.times_s) for time_s in (part.times_s[0], part.times_s[-1])]
-    in_order = ends_s == sorted(ends_s)
-    return whole if in_order else whole.select(whole.times_s.argsort(kind="stable"))
+    times_s = whole.times_s.tolist()
+    return whole if times_s == sorted(times_s) else whole.select(whole.times_s.argsort(kind="stable"))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.model.derived_prior import T
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
+from cr_gp_estimator.estimation.model.factors.space import by_row
 from cr_gp_estimator.estimation.model.grid import Grid, Site
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
 from cr_gp_estimator.estimation.model.mechanics.inputs import mechanics_input
@@ -52,19 +54,6 @@ class Residuals(NamedTuple):
         both_ends = np.concatenate([step[:-1], step[1:]], axis=-1)[:, self.columns]
         return self.rows[..., ERROR] + apply(self.rows[..., :ERROR], both_ends[self.intervals])
 
-    def grams(self, intervals: int) -> Array:
-        """[intervals, 1, W + 1, W + 1], summed over the samples of each."""
-        width = self.rows.shape[-1]
-        weighted = self.rows * self.readings.weights[:, None, None]
-        if intervals == 1:
-            return (self.rows.reshape(-1, width).T @ weighted.reshape(-1, width))[None, None]
-        grams = np.empty((intervals, 1, width, width))
-        bounds = self.intervals.searchsorted(np.arange(intervals + 1)).tolist()
-        for index, gram in enumerate(grams):
-            inside = slice(bounds[index], bounds[index + 1])
-            gram[0] = self.rows[inside].reshape(-1, width).T @ weighted[inside].reshape(-1, width)
-        return grams
-
 
 class SensorFactor:
     """One factor for each sample, at the sample's own arclength and time:
@@ -102,6 +91,10 @@ class SensorFactor:
                 self._inputs[need] = mechanics_input(mechanics, need, sensor)
         for own in model.variables():
             self._inputs[own] = FurtherNumbers(variables, variables.named(f"{name}.{own}"))
+        self._width = DOF + sum(len(part.resting) for part in self._inputs.values())
+        self._through_mount = (
+            block_diag(self._mount.jacobian, np.eye(self._width - DOF)) if self._mount else None
+        )
         #: Whether the published state at its arclength is enough to predict a reading.
         self.is_local = (on_base or not base_moves) and not model.needs
         nodes = [self.site.nodes] * model.has_frame + [[0]] * on_base
@@ -112,14 +105,19 @@ class SensorFactor:
         )
         self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
         fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
-        self._open_along = (
-            WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
-        )
+        open_along = WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
         period_s = 1 / config.window.rate_hz
         # The diagonal of `WhiteNoise.bridge`, averaged over the interval.
-        self._open_over_time = np.r_[
+        open_over_time = np.r_[
             np.full(6, period_s**3 / 420), self._softness * period_s / 6, np.full(6, period_s / 15)
         ]
+        #: Takes a slice's flattened strengths to the variance that interpolation leaves in the state.
+        self._open_variance = np.zeros((6 * (OPEN_STRAIN_RATE + 1), DOF))
+        for shares, which in (
+            (open_over_time, (OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)),
+            (open_along, (OPEN_STRAIN_GRADIENT,) * 3),
+        ):
+            self._open_variance[by_row(*which)[0, :, 0], np.arange(DOF)] += shares
 
     def at_states(
         self, state: Array, readings: Readings, own: dict[str, Array] | None = None
@@ -135,18 +133,14 @@ class SensorFactor:
         error, jacobian = self.model.error(
             readings.values, states.pose_of(state), state[:, STRAIN], state[:, TWIST], **own
         )
-        wanted = (len(state), len(self.model.axes), DOF + sum(value.shape[1] for value in own.values()))
+        wanted = (len(state), len(self.model.axes), self._width)
         if jacobian.shape != wanted:
             raise InputError(
                 f"error() of the sensor type '{self.model.sensor.type}' returned a Jacobian of shape "
                 f"{jacobian.shape}. It must be {wanted}: 18 columns, then one for each number of its "
                 "variables."
             )
-        if self._mount:
-            jacobian = np.concatenate(
-                [jacobian[..., :DOF] @ self._mount.jacobian, jacobian[..., DOF:]], axis=-1
-            )
-        return error, jacobian
+        return error, jacobian if self._through_mount is None else jacobian @ self._through_mount
 
     def linearize(self, run: Run, readings: Readings) -> Residuals | None:
         """The factors of the samples that lie after the first slice and no later than the last."""
@@ -154,7 +148,7 @@ class SensorFactor:
         readings = readings.between(ends_s[0], ends_s[-1])
         if not len(readings.times_s):
             return None
-        before = ends_s.searchsorted(readings.times_s) - 1
+        before = ends_s[1:].searchsorted(readings.times_s)
         span_s = run.spans_s[before]
         fraction = (readings.times_s - run.times_s[before]) / span_s
 
@@ -168,19 +162,18 @@ class SensorFactor:
             state_D_nodes = np.concatenate(
                 [state_D_own @ state_D_nodes, state_D_base @ base_D_nodes], axis=-1
             )
-        inputs = {
-            name: part.at(run, Instants(before, span_s, fraction)) for name, part in self._inputs.items()
-        }
-        error, jacobian = self.at_states(
-            state, readings, {name: value for name, (value, _) in inputs.items()}
-        )
+        own, own_D_columns = {}, []
+        for name, part in self._inputs.items():
+            own[name], value_D_columns = part.at(run, Instants(before, span_s, fraction))
+            own_D_columns.append(value_D_columns)
+        error, jacobian = self.at_states(state, readings, own)
 
         parts, first = [jacobian[..., :DOF] @ state_D_nodes] if self.model.has_frame else [], DOF
-        for value, value_D_columns in inputs.values():
-            parts.append(jacobian[..., first : first + value.shape[1]] @ value_D_columns)
-            first += value.shape[1]
+        for value_D_columns in own_D_columns:
+            parts.append(jacobian[..., first : first + value_D_columns.shape[1]] @ value_D_columns)
+            first += value_D_columns.shape[1]
         rows = np.concatenate([*parts, error[..., None]], axis=-1)
-        rows = self.whitened(rows, readings, jacobian, span_s, fraction, run.strengths[before + 1])
+        rows = self.whitened(rows, readings, jacobian, span_s, fraction, run.strengths[1:].take(before, 0))
         return Residuals(self.name, readings, before, self.columns[0], error, rows)
 
     def whitened(
@@ -203,11 +196,7 @@ class SensorFactor:
             return rows
         spread = readings.whiteners @ jacobian[..., :DOF]
         if self._prior.is_derived:
-            over_time = strengths[:, [OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION]].reshape(
-                -1, DOF
-            )
-            along = strengths[:, [OPEN_STRAIN_GRADIENT] * 3].reshape(-1, DOF)
-            variance = self._open_over_time * over_time + self._open_along * along
+            variance = strengths.reshape(len(rows), -1) @ self._open_variance
             return rows / np.sqrt(1 + spread**2 @ variance[..., None])
         noise = WhiteNoise(
             strengths[:, OPEN_ACCELERATION], self._softness * strengths[:, OPEN_STRAIN_RATE], IN_TIME

@@ -15,8 +15,10 @@ from cr_gp_estimator.estimation.model.strengths import (
 )
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry import se3, states
-from cr_gp_estimator.geometry.arrays import Array, apply
+from cr_gp_estimator.geometry.arrays import Array, Indices, apply
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_SPACE
+from cr_gp_estimator.geometry.jacobians import RIGHT_INVERSE
 from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, DOF, STRAIN, TWIST
 
 _POSE_AND_STRAIN = slice(0, 12)
@@ -39,6 +41,7 @@ class SpaceFactor:
         self._spans_m = grid.spans_m if prior.is_derived else None
         softness = profile.compliance(grid.middles_m) ** 2
         self._information = np.linalg.inv(WhiteNoise(softness, softness, IN_SPACE).covariance(grid.spans_m))
+        self._densities = by_row(STRAIN_GRADIENT, STRAIN_GRADIENT, TWIST_GRADIENT)
 
         rest, compliance = profile.rest_strain(grid.arclengths_m), profile.compliance(grid.arclengths_m)
         # At constant load, (ξ, ε₁ − ε₀) is `gain * ε₀ + offset`.
@@ -59,12 +62,16 @@ class SpaceFactor:
         rows[..., _POSE_AND_STRAIN, FIRST.strain] -= self._gain
         if self._spans_m is not None:
             subtract_commutator(rows, near[..., STRAIN], far[..., STRAIN], self._spans_m)
-        densities = run.strengths[:, [STRAIN_GRADIENT, STRAIN_GRADIENT, TWIST_GRADIENT]].reshape(
-            -1, 1, DOF, 1
-        )
+        densities = run.strengths.reshape(len(rows), -1).take(self._densities, axis=1)
         return Linearized(rows, self._information / densities)
 
 
+def by_row(*strengths: int) -> Indices:
+    """[1, 18, 18]: where in a slice's flattened strengths the density of each row of an information is."""
+    return (6 * np.array(strengths)[:, None] + np.arange(6)).reshape(1, DOF, 1).repeat(DOF, axis=2)
+
+
+@twin((DOF, 2 * DOF + 1), series=(RIGHT_INVERSE,))
 def linearize_segments(near: Array, far: Array, far_share: float) -> Array:
     """The rows [..., 18, 37] of [ξ;  ε₁ − ε₀;  v₁ − v₀ + ad(ξ) v], where v has that share of v₁."""
     rows = states.linearize_difference(near, far)
@@ -83,8 +90,8 @@ def subtract_commutator(rows: Array, near: Array, far: Array, spans_m: Array) ->
 
     Without it a segment whose bend varies seems sheared, the more so the fewer nodes there are.
     """
-    weight = spans_m[:, None, None] ** 2 / 12
-    ad_near = weight * se3.ad(near)
+    weight = spans_m[:, None] ** 2 / 12
+    ad_near = se3.ad(weight * near)
     rows[..., D_POSE, ERROR] -= apply(ad_near, far)
-    rows[..., D_POSE, FIRST.strain] += weight * se3.ad(far)
+    rows[..., D_POSE, FIRST.strain] += se3.ad(weight * far)
     rows[..., D_POSE, SECOND.strain] -= ad_near

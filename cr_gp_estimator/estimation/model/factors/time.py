@@ -6,6 +6,7 @@ import numpy as np
 
 from cr_gp_estimator.configuration.schema import Prior
 from cr_gp_estimator.estimation.model.factors.base import ERROR, FIRST, Linearized, Run
+from cr_gp_estimator.estimation.model.factors.space import by_row
 from cr_gp_estimator.estimation.model.grid import Grid
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.profile import Profile
@@ -19,7 +20,8 @@ from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.interpolation import IN_TIME
 from cr_gp_estimator.geometry.states import D_POSE, DOF, TWIST
 
-_EYE = np.eye(6)
+_MINUS_EYE, _POWERS = -np.eye(6), np.array([-3.0, -2.0, -1.0])
+_DENSITIES = by_row(ACCELERATION, STRAIN_RATE, ACCELERATION)
 
 
 class TimeFactor:
@@ -50,7 +52,7 @@ class TimeFactor:
         earlier, later, spans_s = run.nodes[:-1], run.nodes[1:], run.spans_s[:, None, None]
         rows = states.linearize_difference(earlier, later)
         rows[..., D_POSE, ERROR] -= spans_s * earlier[..., TWIST]
-        rows[..., D_POSE, FIRST.twist] = -spans_s[..., None] * _EYE
-        information = run.spans_s[:, None] ** (-3.0, -2.0, -1.0) @ self._terms
-        densities = run.strengths[1:, [ACCELERATION, STRAIN_RATE, ACCELERATION]].reshape(-1, 1, DOF, 1)
+        rows[..., D_POSE, FIRST.twist] = spans_s[..., None] * _MINUS_EYE
+        information = run.spans_s[:, None] ** _POWERS @ self._terms
+        densities = run.strengths[1:].reshape(len(rows), -1).take(_DENSITIES, axis=1)
         return Linearized(rows, information.reshape(*earlier.shape[:2], DOF, DOF) / densities)
