@@ -24,4 +24,12 @@ class Outputs:
     tf_time_offset_s: float = setting(
         "TF is predicted, and stamped, this far ahead of the other outputs.", 0.0, at_least=0.0, at_most=0.5
     )
+    backbone_rate_hz: float | None = setting(
+        "Live, publish `backbone/*` and the samples' TF frames only this often. By default, at every step.",
+        None,
+        above=0.0,
+    )
+    step_on: tuple[str, ...] | None = setting(
+        "Live, step as soon as a sample of one of these sensors arrives, without waiting for the timer.", None
+    )
     frames: dict[str, Frame] = block("Named frames, each with TF and odometry. `tip` always exists.", dict)

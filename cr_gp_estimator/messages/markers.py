@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -45,16 +45,16 @@ class Markers:
         )
         self._joints = spread_indices(config.outputs.samples, _MAX_TUBE_SEGMENTS + 1)
         self._centres = spread_indices(config.outputs.samples, _MAX_ELLIPSOIDS)
-        self._array = new("visualization_msgs/msg/MarkerArray")
-        self._array.markers = [
+        self.message = new("visualization_msgs/msg/MarkerArray")
+        self.message.markers = [
             *make("tube", _CYLINDER, len(self._joints) - 1),
             *make("ellipsoids", _SPHERE, len(self._centres)),
             *make("sensors", _CUBE, len(self._sensor_names)),
         ]
         self._colours: list[tuple[float, ...]] = []
 
-    def fill(self, samples: Rows, at_sensors: Array, stale: bool, silent_sensors: Collection[str]) -> Any:
-        """`at_sensors` are the backbone's poses at the sensors' arclengths."""
+    def shapes(self, samples: Rows, at_sensors: Array) -> Array:
+        """Each marker's pose and scale. `at_sensors` are the backbone's poses at the sensors' arclengths."""
         positions_m = samples.xyz_quat[:, :3]
         shapes = [
             _cylinders(positions_m[self._joints], _TUBE_DIAMETER * self._length_m),
@@ -65,21 +65,24 @@ class Markers:
             ),
         ]
         poses, scales_m = (np.concatenate(part) for part in zip(*shapes, strict=True))
-        scales_m = np.maximum(scales_m, _MIN_SCALE_M)
-        for marker, pose, scale_m in zip(self._array.markers, poses.tolist(), scales_m.tolist(), strict=True):
-            set_pose(marker.pose, pose)
-            set_xyz(marker.scale, scale_m)
-        self._paint(stale, silent_sensors)
-        return self._array
+        return np.concatenate([poses, np.maximum(scales_m, _MIN_SCALE_M)], axis=1)
 
-    def _paint(self, stale: bool, silent_sensors: Collection[str]) -> None:
+    def paint(self, stale: bool, silent_sensors: Collection[str]) -> Hashable:
+        """Colour the markers. Returns something that differs whenever the colours do."""
         colours: list[tuple[float, ...]] = [_STALE_TUBE if stale else _TUBE] * (len(self._joints) - 1)
         colours += [_STALE_ELLIPSOID if stale else _ELLIPSOID] * len(self._centres)
         colours += [_SILENT_SENSOR if name in silent_sensors else _SENSOR for name in self._sensor_names]
         if colours != self._colours:
             self._colours = colours
-            for marker, colour in zip(self._array.markers, colours, strict=True):
+            for marker, colour in zip(self.message.markers, colours, strict=True):
                 marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
+        return stale, frozenset(silent_sensors)
+
+
+def assign_shapes(message: Any, shapes: Array) -> None:
+    for marker, numbers in zip(message.markers, shapes.tolist(), strict=True):
+        set_pose(marker.pose, numbers[:7])
+        set_xyz(marker.scale, numbers[7:])
 
 
 def _cylinders(joints_m: Array, diameter_m: float) -> tuple[Array, Array]:

@@ -16,8 +16,9 @@ from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.estimation.backbone import Backbone
 from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.messages.fields import Factory, Rows, set_stamp
-from cr_gp_estimator.messages.markers import Markers
+from cr_gp_estimator.messages.markers import Markers, assign_shapes
 from cr_gp_estimator.messages.names import (
     MARKERS,
     PATH,
@@ -28,10 +29,12 @@ from cr_gp_estimator.messages.names import (
     output_types,
     tracker_frame_ids,
 )
+from cr_gp_estimator.messages.serialised import Output
 from cr_gp_estimator.messages.state import StateCloud
 from cr_gp_estimator.sensors.fields import set_pose, set_transform, set_xyz
 
 _TRANSFORM = "geometry_msgs/msg/TransformStamped"
+_BACKBONE_TOPICS = {PATH, STATE, MARKERS}
 
 
 class OutputMessages:
@@ -100,37 +103,50 @@ class OutputMessages:
         Each is valid until the next call. Raises FloatingPointError, before yielding any, if the
         estimate is not finite.
         """
+        for output in self.outputs(estimate, time_s, stamp_ns, topics, lambda: silent_sensors):
+            yield output.topic, output.filled()
+
+    def outputs(
+        self,
+        estimate: Estimate,
+        time_s: float,
+        stamp_ns: int,
+        topics: Collection[str] | None,
+        silent_sensors: Callable[[], Collection[str]],
+        whole_backbone: bool = True,
+    ) -> Iterator[Output]:
+        """As `fill`, but not yet filled. Without `whole_backbone`, only what concerns the named frames."""
         wanted = set(self.types if topics is None else topics)
+        if not whole_backbone:
+            wanted -= _BACKBONE_TOPICS
         if not wanted:
             return
-        only_named = {*self._odometry, *([TF] if self._config.outputs.tf == "named" else [])}
-        needed = slice(self._samples.start if wanted <= only_named else None)
-        backbone = estimate.query(self._arclengths_m[needed], time_s)
+        transforms = self._transforms if whole_backbone else self._transforms[: self._samples.start]
+        on_backbone = wanted & _BACKBONE_TOPICS or (TF in wanted and len(transforms) > self._samples.start)
+        backbone = estimate.query(self._arclengths_m[: None if on_backbone else self._samples.start], time_s)
         rows = Rows.of(backbone)
         frames = [
             (rows if mount is None else Rows.of(backbone.mounted(mount)))[index]
             for index, mount in enumerate(self._frame_mounts)
         ]
-        samples = rows[self._samples]
-        poses = samples.xyz_quat.tolist()
-        set_stamp(self._header, stamp_ns)
 
         for (topic, odometry), frame in zip(self._odometry.items(), frames, strict=True):
             if topic in wanted:
-                _fill_odometry(odometry, frame)
-                yield topic, odometry
+                parts = frame.xyz_quat, frame.twist, frame.pose_covariance, frame.twist_covariance
+                numbers = np.concatenate(parts, axis=None)
+                yield Output(topic, odometry, self._header, stamp_ns, numbers, _assign_odometry)
         if TF in wanted:
-            self._fill_tf(estimate, backbone, stamp_ns)
-            yield TF, self._tf
+            yield self._tf_output(transforms, estimate, backbone, stamp_ns)
+        samples = rows[self._samples]
         if PATH in wanted:
-            for stamped, pose in zip(self._path.poses, poses, strict=True):
-                set_pose(stamped.pose, pose)
-            yield PATH, self._path
+            yield Output(PATH, self._path, self._header, stamp_ns, samples.xyz_quat, _assign_path)
         if STATE in wanted:
-            yield STATE, self._state.fill(samples, estimate.stale)
+            yield Output(STATE, self._state.fill(samples, estimate.stale), self._header, stamp_ns)
         if MARKERS in wanted:
-            at_sensors = backbone.base_T_body[self._samples.stop :]
-            yield MARKERS, self._markers.fill(samples, at_sensors, estimate.stale, silent_sensors)
+            markers = self._markers
+            numbers = markers.shapes(samples, backbone.base_T_body[self._samples.stop :])
+            colours = markers.paint(estimate.stale, silent_sensors())
+            yield Output(MARKERS, markers.message, self._header, stamp_ns, numbers, assign_shapes, colours)
 
     def static_transforms(self, stamp_ns: int) -> Any:
         """The TFMessage that places each tracker whose pose is configured."""
@@ -146,23 +162,34 @@ class OutputMessages:
             message.transforms.append(stamped)
         return message
 
-    def _fill_tf(self, estimate: Estimate, backbone: Backbone, stamp_ns: int) -> None:
-        count = len(self._transforms)
+    def _tf_output(
+        self, on_robot: list[Any], estimate: Estimate, backbone: Backbone, stamp_ns: int
+    ) -> Output:
+        count = len(on_robot)
         reach_s = max_gap_s(1 / self._config.window.rate_hz) + (estimate.time_s - backbone.time_s)
         ahead_s = min(self._config.outputs.tf_time_offset_s, reach_s)
         if ahead_s > 0:
             backbone = estimate.query(self._arclengths_m[:count], backbone.time_s + ahead_s)
-        set_stamp(self._tf_header, stamp_ns + round(1e9 * ahead_s))
-        transforms = list(self._transforms)
-        poses = se3.to_xyz_quat(backbone.base_T_body[:count] @ self._tf_mounts).tolist()
+        poses, transforms = backbone.base_T_body[:count] @ self._tf_mounts[:count], list(on_robot)
         base_T_tracker = estimate.base_T_tracker
-        for name, stamped in self._tracker_transforms.items():
-            if name in base_T_tracker and name not in self.withheld_trackers:
-                transforms.append(stamped)
-                poses.append(se3.to_xyz_quat(base_T_tracker[name]).tolist())
-        for stamped, pose in zip(transforms, poses, strict=True):
-            set_transform(stamped.transform, pose)
-        self._tf.transforms = transforms
+        trackers = tuple(
+            name
+            for name in self._tracker_transforms
+            if name in base_T_tracker and name not in self.withheld_trackers
+        )
+        if trackers:
+            transforms += [self._tracker_transforms[name] for name in trackers]
+            poses = np.concatenate([poses, [base_T_tracker[name] for name in trackers]])
+
+        def assign(message: Any, xyz_quat: Array) -> None:
+            for stamped, pose in zip(transforms, xyz_quat.tolist(), strict=True):
+                set_transform(stamped.transform, pose)
+            message.transforms = transforms
+
+        stamp_ns += round(1e9 * ahead_s)
+        return Output(
+            TF, self._tf, self._tf_header, stamp_ns, se3.to_xyz_quat(poses), assign, (count, trackers)
+        )
 
     def _stamped(self, type_name: str, child_frame_id: str = "") -> Any:
         message = self._new(type_name)
@@ -172,9 +199,14 @@ class OutputMessages:
         return message
 
 
-def _fill_odometry(odometry: Any, row: Rows) -> None:
-    set_pose(odometry.pose.pose, row.xyz_quat.tolist())
-    odometry.pose.covariance = row.pose_covariance.flatten()
-    set_xyz(odometry.twist.twist.linear, row.twist[:3].tolist())
-    set_xyz(odometry.twist.twist.angular, row.twist[3:].tolist())
-    odometry.twist.covariance = row.twist_covariance.flatten()
+def _assign_odometry(odometry: Any, numbers: Array) -> None:
+    xyz_quat, linear, angular, pose_covariance, twist_covariance = np.split(numbers, [7, 10, 13, 49])
+    set_pose(odometry.pose.pose, xyz_quat.tolist())
+    set_xyz(odometry.twist.twist.linear, linear.tolist())
+    set_xyz(odometry.twist.twist.angular, angular.tolist())
+    odometry.pose.covariance, odometry.twist.covariance = pose_covariance, twist_covariance
+
+
+def _assign_path(path: Any, xyz_quat: Array) -> None:
+    for stamped, pose in zip(path.poses, xyz_quat.tolist(), strict=True):
+        set_pose(stamped.pose, pose)

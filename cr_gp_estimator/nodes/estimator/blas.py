@@ -3,13 +3,13 @@
 import timeit
 
 import numpy as np
-from scipy.linalg import lapack
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.estimation.solver.triangular import upper_inverse
 from cr_gp_estimator.geometry.states import DOF
 
-# A step's linear algebra takes about this many times as long as the Cholesky factor of one slice.
-_FACTORISATIONS_PER_STEP = 10
+# A step's linear algebra takes about this many times as long as the covariance of one slice.
+_INVERSES_PER_STEP = 4
 # Large enough to run near the BLAS's full speed, small enough not to delay the start.
 _TRIAL_SIZE = 400
 
@@ -17,9 +17,9 @@ _TRIAL_SIZE = 400
 def blas_warning(config: Config) -> str | None:
     size = DOF * config.robot.nodes
     trial_size = min(size, _TRIAL_SIZE)
-    matrix = np.asfortranarray(np.eye(trial_size) + 1.0)
-    trial_s = min(timeit.repeat(lambda: lapack.dpotrf(matrix, lower=True), number=1, repeat=5))
-    step_s = _FACTORISATIONS_PER_STEP * trial_s * (size / trial_size) ** 3
+    factor = np.triu(np.eye(trial_size) + 1.0)
+    trial_s = min(timeit.repeat(lambda: upper_inverse(factor), number=1, repeat=5))
+    step_s = _INVERSES_PER_STEP * trial_s * (size / trial_size) ** 3
     if step_s * config.window.rate_hz < 1.0:
         return None
     return (

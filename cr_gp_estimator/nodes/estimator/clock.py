@@ -7,7 +7,7 @@ from cr_gp_estimator.estimation.estimate import max_gap_s
 # Set back by less, the clock is waited for, so that no stamp is published twice.
 _MAX_HOLD_S = 0.5
 # The tick after a late one can come at once, with nothing new to add.
-_MIN_SPACING = 0.3  # periods
+MIN_SPACING = 0.3  # periods
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class StepClock:
             self._origin_ns = self._last_ns = now_ns
             return Tick(0.0)
         elapsed_s = (now_ns - self._last_ns) / 1e9
-        if -_MAX_HOLD_S <= elapsed_s < _MIN_SPACING * self._period_s:
+        if -_MAX_HOLD_S <= elapsed_s < MIN_SPACING * self._period_s:
             return None
         self._last_ns = now_ns
         if not 0.0 < elapsed_s <= max_gap_s(self._period_s):

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -46,7 +46,13 @@ class Tally:
 
 class MessageIntake:
     def __init__(
-        self, node: Node, config: Config, sensor: str, listener: TfListener, clock: StepClock
+        self,
+        node: Node,
+        config: Config,
+        sensor: str,
+        listener: TfListener,
+        clock: StepClock,
+        wake: Callable[[], None] | None,
     ) -> None:
         self._node, self._sensor, self._listener, self._clock = node, sensor, listener, clock
         self._model = sensor_model(config, sensor)
@@ -56,7 +62,7 @@ class MessageIntake:
         self.source = (
             TfSource(listener, config, sensor)
             if self._model.reads_tf
-            else TopicSource(node, config, sensor, self._model.message_types)
+            else TopicSource(node, config, sensor, self._model.message_types, wake)
         )
         self._backlogs: dict[tuple[str, str], Backlog[Any]] = defaultdict(Backlog)  # by target and frame
         self._untransformed = ""  # the frame of the latest reading that was used as it came

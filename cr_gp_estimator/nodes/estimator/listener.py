@@ -40,6 +40,7 @@ class TfListener:
         self.news: list[tuple[Transform, int]] = []
         self._estimate_frames = EstimateFrames(config)
         self._sent: set[Transform] = set()
+        self._echo: bytes | None = None
         self._started_s = time.monotonic()
         self._static, self.moving = self.queues = tuple(
             Queue(node.create_subscription(TFMessage, topic, lambda _: None, qos), raw=True)
@@ -74,6 +75,10 @@ class TfListener:
         """Take note of a static message of this process, which will come back."""
         self._sent.update(read_transforms(serialised))
 
+    def expect_echo(self, serialised: bytes) -> None:
+        """Take note of the latest moving message of this process, which need not be read when it is back."""
+        self._echo = serialised
+
     def forget(self) -> None:
         """Drop the moving poses, after a jump of the clock."""
         self.moving.clear()
@@ -81,6 +86,8 @@ class TfListener:
 
     def _take(self, queue: Queue) -> Iterator[tuple[Transform, int]]:
         for data, arrived_ns in queue.take():
+            if self._echo and data.startswith(self._echo):  # the middleware may pad it
+                continue
             with suppress(InputError):  # tf2 drops a damaged message too
                 # The estimate must never come back as a measurement.
                 for transform in self._estimate_frames.others(read_transforms(data)):

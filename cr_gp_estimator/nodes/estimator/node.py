@@ -17,7 +17,9 @@ from cr_gp_estimator.nodes.estimator.clock import StepClock
 from cr_gp_estimator.nodes.estimator.health import EstimateHealth
 from cr_gp_estimator.nodes.estimator.intake import MessageIntake
 from cr_gp_estimator.nodes.estimator.listener import TfListener
+from cr_gp_estimator.nodes.estimator.queue import WakingQueue
 from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
+from cr_gp_estimator.nodes.estimator.trigger import StepTrigger, triggering_sensors
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
 _REPORT_PERIOD_S = 1.0
@@ -31,7 +33,7 @@ class Snapshot:
     estimate: Estimate
     time_s: float
     stamp_ns: int
-    silent_sensors: frozenset[str]
+    silent_sensors: Callable[[], frozenset[str]]
 
 
 class EstimatorNode(ConfiguredNode):
@@ -45,12 +47,15 @@ class EstimatorNode(ConfiguredNode):
         self._estimator = Estimator(config)
         self._step_clock = StepClock(self._period_s)
         self.listener = TfListener(self, config)
+        self._trigger = StepTrigger(self, self._period_s, self._step_early)
+        wakes = dict.fromkeys(triggering_sensors(config), self._trigger.on_sample)
         self._intakes = {
-            name: MessageIntake(self, config, name, self.listener, self._step_clock)
+            name: MessageIntake(self, config, name, self.listener, self._step_clock, wakes.get(name))
             for name in config.enabled_sensors
         }
         queues = [*self.listener.queues, *(intake.source.queue for intake in self._intakes.values())]
-        self._polled = [queue.subscription for queue in queues]
+        self._waking = [queue for queue in queues if isinstance(queue, WakingQueue)]
+        self._polled = [queue.subscription for queue in queues if queue not in self._waking]
         self._time_s = 0.0
         self._published_ns = 0
 
@@ -73,7 +78,7 @@ class EstimatorNode(ConfiguredNode):
 
     @property
     def subscriptions(self) -> Iterator[Any]:
-        """What the executor serves. The sensors' subscriptions are left out: each step empties them."""
+        """What the executor serves. Subscriptions that start no step are left out: each step empties them."""
         return (subscription for subscription in super().subscriptions if subscription not in self._polled)
 
     def _start_stepping(self) -> None:
@@ -84,11 +89,21 @@ class EstimatorNode(ConfiguredNode):
             self._timer = steady_timer(self, self._period_s, self._on_timer)
 
     def _on_timer(self) -> None:
+        self._try_step()
+
+    def _step_early(self) -> bool:
+        return self._try_step(self._timer.reset)
+
+    def _try_step(self, on_start: Callable[[], None] = lambda: None) -> bool:
         started_s = time.perf_counter()
+        for queue in self._waking:
+            queue.collect()
         now_ns = self.get_clock().now().nanoseconds
         tick = self._step_clock.tick(now_ns)
         if tick is None:
-            return
+            return False
+        on_start()
+        self._trigger.on_step()
         interval = self._health.interval
         if tick.jump_s:
             self._after_jump(tick.jump_s)
@@ -104,6 +119,7 @@ class EstimatorNode(ConfiguredNode):
                 "error", f"A step raised {error!r}, so the estimate restarted. Check any plug-in sensor."
             )
         self._health.stepped(time.perf_counter() - started_s, stale)
+        return True
 
     def _step(self, now_ns: int) -> bool | None:
         """Returns whether the estimate is stale, or None if there is none."""
@@ -119,7 +135,7 @@ class EstimatorNode(ConfiguredNode):
         # With a lag and uneven steps, two in a row can fall back on the same oldest slice.
         if stamp_ns > self._published_ns + _SAME_STAMP_NS:
             self._published_ns = stamp_ns
-            snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors())
+            snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors)
             for consume in self.consumers:
                 consume(snapshot)
             if arrived_ns is not None:

@@ -10,6 +10,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.health import Health, Level
 from cr_gp_estimator.messages.names import TF, frame_ids, tracker_frame_ids
 from cr_gp_estimator.messages.outputs import OutputMessages
+from cr_gp_estimator.messages.serialised import Serialiser
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.estimator.node import EstimatorNode, Snapshot
 from cr_gp_estimator.nodes.qos import QosNode
@@ -43,6 +44,11 @@ class PublisherNode(QosNode):
             else self.create_publisher(message_class(kind), topic, _DEPTH)
             for topic, kind in self._messages.types.items()
         }
+        own = self._listener.moving.subscription.topic_name
+        self._heard_here = {
+            topic for topic, publisher in self._outputs.items() if publisher.topic_name == own
+        }
+        self._backbone_due_ns = 0
         self._static_tf: Broadcaster | None = None
         self._diagnostics = Diagnostics(self)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
@@ -53,25 +59,39 @@ class PublisherNode(QosNode):
             config, lambda kind: message_class(kind)(), lambda raw: array("B", raw)
         )
         self._messages.withheld_trackers = self._withheld
+        self._serialiser = Serialiser(serialize_message)
 
     def publish(self, snapshot: Snapshot) -> None:
         if self._estimator.config is not self._config:  # TF has given the sensors' mounts
             self._lay_out(self._estimator.config)
-        for topic, message in self._messages.fill(
-            snapshot.estimate, snapshot.time_s, snapshot.stamp_ns, self._subscribed(), snapshot.silent_sensors
+        estimate, time_s, stamp_ns = snapshot.estimate, snapshot.time_s, snapshot.stamp_ns
+        whole = self._backbone_is_due(stamp_ns)
+        for output in self._messages.outputs(
+            estimate, time_s, stamp_ns, self._subscribed(), snapshot.silent_sensors, whole
         ):
-            if self._tf and topic == TF:
-                self._tf.send(message.transforms)
-            else:
-                self._outputs[topic].publish(message)
+            data = self._serialiser(output)
+            self._outputs[output.topic].publish(data)
+            if output.topic == TF:
+                self._listener.expect_echo(data)
+
+    def _backbone_is_due(self, stamp_ns: int) -> bool:
+        rate_hz = self._config.outputs.backbone_rate_hz
+        if rate_hz is None:
+            return True
+        period_ns, late_ns = 1e9 / rate_hz, stamp_ns - self._backbone_due_ns
+        # A step that is a little early counts, so that jitter does not make the rhythm uneven.
+        if -1.5 * period_ns < late_ns < -min(period_ns, 1e9 / self._config.window.rate_hz) / 2:
+            return False
+        on_schedule = abs(late_ns) < period_ns  # or else this is the start, or the clock has jumped
+        self._backbone_due_ns = (self._backbone_due_ns if on_schedule else stamp_ns) + round(period_ns)
+        return True
 
     def _subscribed(self) -> list[str]:
         """The topics that anyone else listens to. This process itself always listens to TF."""
-        own = self._listener.moving.subscription.topic_name
         return [
             topic
             for topic, publisher in self._outputs.items()
-            if publisher.get_subscription_count() > (publisher.topic_name == own)
+            if publisher.get_subscription_count() > (topic in self._heard_here)
         ]
 
     def _place_trackers(self) -> None:

@@ -4,7 +4,9 @@ The middleware's keep-last queue is then the only backlog, so a flood costs a bo
 step, and the process sleeps between steps however fast its sensors are.
 """
 
-from collections.abc import Iterator
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -36,3 +38,24 @@ class Queue:
     def clear(self) -> None:
         for _ in self.take():
             pass
+
+
+class WakingQueue(Queue):
+    """A queue that the executor serves, so that a message can start a step."""
+
+    def __init__(self, subscribe: Callable[[Callable[[Any], None]], Any], wake: Callable[[], None]) -> None:
+        super().__init__(subscribe(self._on_message))
+        self._wake = wake
+        self._held: deque[tuple[Any, int]] = deque(maxlen=self.subscription.qos_profile.depth or QUEUE_DEPTH)
+
+    def collect(self) -> None:
+        """Hold what has come so far for the next `take`. Whatever comes after this wakes the node again."""
+        self._held.extend(super().take())
+
+    def take(self) -> Iterator[tuple[Any, int]]:
+        while self._held:
+            yield self._held.popleft()
+
+    def _on_message(self, message: Any) -> None:
+        self._held.append((message, time.time_ns()))
+        self._wake()

@@ -1,6 +1,7 @@
 """A sensor that publishes on a topic of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -8,7 +9,7 @@ from rclpy.node import Node
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.messages.names import output_types
-from cr_gp_estimator.nodes.estimator.queue import SENSOR_QOS, Queue
+from cr_gp_estimator.nodes.estimator.queue import SENSOR_QOS, Queue, WakingQueue
 from cr_gp_estimator.nodes.runtime import message_class
 from cr_gp_estimator.sensors import sensor_topic
 
@@ -16,7 +17,15 @@ _MAX_SUGGESTIONS = 6
 
 
 class TopicSource:
-    def __init__(self, node: Node, config: Config, sensor: str, accepted_types: tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        config: Config,
+        sensor: str,
+        accepted_types: tuple[str, ...],
+        wake: Callable[[], None] | None,
+    ) -> None:
+        """`wake` is called for each message, if it is given."""
         self._node, self._sensor, self._accepted_types = node, sensor, accepted_types
         self._type_name = config.sensors[sensor].message_type or accepted_types[0]
         kind, topic = message_class(self._type_name), sensor_topic(config, sensor)
@@ -31,7 +40,8 @@ class TopicSource:
                 f"'sensors.{sensor}.topic' is '{topic}', which is an output or has another type. "
                 "Give the sensor its own topic."
             )
-        self.queue = Queue(node.create_subscription(kind, topic, lambda _: None, SENSOR_QOS))
+        subscribe = partial(node.create_subscription, kind, topic, qos_profile=SENSOR_QOS)
+        self.queue = WakingQueue(subscribe, wake) if wake else Queue(subscribe(lambda _: None))
 
     def take(self, now_ns: int) -> Iterator[tuple[Any, int]]:
         """Each message that waits, and its arrival time."""
