@@ -1,6 +1,7 @@
 # A robot with an NDI Aurora and two ISM330DHCX gyros. Copy this file and edit the lines marked EDIT:
 #   cr-gp check --config my_robot.yaml
 #   ros2 launch cr_gp_estimator robot.launch.py config:=my_robot.yaml
+# For other sensors, cr-gp init writes such a file.
 # docs/hardware.md covers wiring and the device blocks; docs/parameters.md lists every setting.
 # Poses are [x, y, z (m), qx, qy, qz, qw]. Each _std is a standard deviation: one value, [linear, angular],
 # or one value per axis.
@@ -9,9 +10,9 @@
     format_version: 1
     robot:
       length_m: 0.466  # EDIT, and each arclength_m below
-      nodes: 17  # evenly spaced, base to tip
+      base: clamped  # or turning (about the backbone), or free
+      extensible: false  # true if its length changes by more than a few percent
       backbone_axis: z  # the body axis along the backbone
-      base_frame: base
     trackers:
       aurora:
         # A sensor on the base locates the field generator, which may then stand anywhere.
@@ -27,9 +28,8 @@
         tracker: aurora
         arclength_m: 0.0
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT: its pose in the backbone's frame there
-        noise_std: [0.0025, 0.025]  # m, rad; mostly field distortion, not jitter
+        noise_std: [0.0007, 0.005]  # m, rad; from the data sheet, or more near metal
         gate_sigma: 10.0  # reject a sample this far from all the rest
-        robust_sigma: 5.0  # and believe it less beyond this
         device:
           port: 0  # EDIT: as cr-gp check lists it, or in its place serial_number: "3C5A0001"
       tip_coil:
@@ -37,20 +37,18 @@
         tracker: aurora
         arclength_m: 0.466
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT
-        noise_std: [0.0025, 0.025]
+        noise_std: [0.0007, 0.005]
         gate_sigma: 10.0
-        robust_sigma: 5.0
-        time_offset_s: 0.0  # minus the tracker's latency; cr-gp calibrate finds it
         # axes: [x, y, z, rx, ry]  # for a 5-DoF tool, which cannot measure its roll
         device:
           port: 1  # EDIT
-          channel: 0  # 1 for the second sensor of a dual 5-DoF tool
+          # channel: 1  # for the second sensor of a dual 5-DoF tool
           # rom: ~/tools/coil.rom  # for a sensor with no memory chip
       gyro_mid:  # on gyro/gyro_mid/imu
         type: gyro
         arclength_m: 0.233
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT: the chip's axes in the backbone's frame
-        noise_std: 0.04  # rad/s; covers errors of scale and of the mount too
+        noise_std: 0.005  # rad/s
         bias_std: 0.005  # rad/s; what the driver leaves of the bias is estimated online
         gate_sigma: 10.0
         device:
@@ -63,7 +61,7 @@
         type: gyro
         arclength_m: 0.466
         mount: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]  # EDIT
-        noise_std: 0.04
+        noise_std: 0.005
         bias_std: 0.005
         gate_sigma: 10.0
         device:
@@ -72,20 +70,3 @@
           rate_hz: 104.0
           range_dps: 1000
           bias_s: 1.0
-    window:
-      rate_hz: 30.0  # time slices and outputs per second
-      length_s: 0.1  # how late a sample may be and still count
-    # The rest is adapted from tdcr.yaml, a 0.466 m tendon-driven robot. cr-gp calibrate fits it to yours.
-    prior:
-      acceleration_std: [7.0, 7.0, 7.0, 18.0, 18.0, 40.0]  # how abruptly it moves (m/s^1.5, rad/s^1.5)
-      strain_gradient_std: [0.05, 0.05, 0.08, 17.0, 17.0, 17.0]  # how its bend varies (1/m^0.5, rad/m^1.5)
-      strain_rate_std: [0.025, 4.0]  # how fast its bend changes (1/s^0.5, rad/m/s^0.5)
-      twist_gradient_std: [0.04, 20.0]  # how its speed varies along it (m^0.5/s, rad/s/m^0.5)
-      midpoint_coupling: true  # lets a rate of turn predict how fast the tip moves
-      reference_spacing_m: 0.1165  # makes these values mean the same for any number of nodes
-    boundaries:
-      base:  # clamped
-        arclength_m: 0.0
-        pose_std: [0.0025, 0.01]  # m, rad
-        strain_std: [0.025, 0.025, 0.025, 5.0, 5.0, 0.8]  # 1, rad/m
-        twist_std: [0.016, 0.08]  # m/s, rad/s

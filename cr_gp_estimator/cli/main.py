@@ -15,6 +15,7 @@ from cr_gp_estimator.nodes.startup import pin_blas_threads
 # Only the chosen command is imported, so that none needs another's dependencies.
 COMMANDS = {
     "demo": "run the estimator live on a simulated robot",
+    "init": "write a configuration for your robot",
     "check": "validate a configuration and list the devices found",
     "inspect": "show what a recording holds and how it would be read",
     "estimate": "estimate the shape from a recording",

@@ -25,6 +25,7 @@ from cr_gp_estimator.sensors.samples import Samples
 
 #: A sensor with more samples than this has them thinned evenly.
 MAX_RESIDUALS = 2000
+_LONGEST_CHECK_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,15 @@ def usable_readings(
         if sensor.status.fault:
             on_fault(name, sensor.status.fault)
     return {name: merged(part) for name, part in parts.items()}
+
+
+def setup_faults(
+    config: Config, samples: Mapping[str, Samples], start_s: float, end_s: float
+) -> dict[str, SetupFault]:
+    """By sensor, what the first minutes of a span show to be wrong with the set-up."""
+    faults: dict[str, SetupFault] = {}
+    usable_readings(config, samples, start_s, min(end_s, start_s + _LONGEST_CHECK_S), faults.__setitem__)
+    return faults
 
 
 class ResidualProbe:

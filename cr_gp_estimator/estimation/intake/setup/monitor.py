@@ -56,4 +56,7 @@ class SetupMonitor:
             if intake.model.observes and not intake.distrust
         }
         for name, fault in judge(self._config, self._models, series).items():
-            self._intakes[name].status.fault = fault
+            status = self._intakes[name].status
+            # A base that has moved may rest anywhere, where it looks right or wrongly mounted.
+            if not (status.fault and status.fault.cause == "base_moves"):
+                status.fault = fault
