@@ -49,7 +49,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         verdict = "met" if self.met else "MISSED"
         target = f"{self.target[0]:g} to {self.target[1]:g}: {verdict}" if self.target else ""
-        return f"{self.name:<58}{self.value:8.2f}   {target}".rstrip()
+        return f"{self.name:<58}{self.value:9.3f}   {target}".rstrip()
 
 
 def cr_gp(*arguments: object) -> str:

@@ -20,6 +20,7 @@ from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from tools.trials import DATA, ROOT
 
 RECORDING, START_S, SPAN_S = DATA / "fast_contact", 10.0, 10.0
+ROBOTS = DATA / "robots"
 
 
 def samples_of(config, repeats=1, gyro_hz=None):
@@ -47,9 +48,15 @@ def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None):
-    config = load_config("tdcr", {"robot.nodes": nodes, "window.length_s": window_s})
-    samples, end_s = samples_of(config, repeats, gyro_hz), START_S + repeats * SPAN_S
+def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None, robot=None, file="plain"):
+    """`robot` is one of the simulated ones, which runs as its `file` describes it."""
+    end_s = START_S + repeats * SPAN_S
+    if robot:
+        config = load_config(ROBOTS / robot / f"{file}.yaml")
+        samples = read_recording(ROBOTS / robot, config).samples
+    else:
+        config = load_config("tdcr", {"robot.nodes": nodes, "window.length_s": window_s})
+        samples = samples_of(config, repeats, gyro_hz)
     if mode == "batch":
         began_s = time.perf_counter()
         smooth(config, samples, START_S, end_s)
@@ -60,6 +67,7 @@ def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None):
         status for name, status in estimator.status().sensors.items() if config.sensors[name].type == "gyro"
     ]
     return {
+        "nodes": config.robot.nodes,
         "total_s": sum(steps_s),
         "mean_s": np.mean(steps_s),
         "p99_s": np.percentile(steps_s, 99),
@@ -74,10 +82,13 @@ def measure(kernels=True, **settings):
     return json.loads(subprocess.check_output(command, env=environment, cwd=ROOT))
 
 
-def quickest(workloads, rounds):
-    """Each workload's quickest run. They take turns, so that a noisy spell cannot spoil all runs of one."""
+def medians(workloads, rounds):
+    """The median of each workload's figures. They take turns, so that a noisy spell falls on all alike."""
     runs = [[measure(**settings) for settings in workloads] for _ in range(rounds)]
-    return [min(tries, key=lambda figures: figures["total_s"]) for tries in zip(*runs, strict=True)]
+    return [
+        {name: float(np.median([figures[name] for figures in tries])) for name in tries[0]}
+        for tries in zip(*runs, strict=True)
+    ]
 
 
 if __name__ == "__main__":
