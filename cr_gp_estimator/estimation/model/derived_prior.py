@@ -20,38 +20,40 @@ from cr_gp_estimator.sensors import SensorModel
 from cr_gp_estimator.sensors.quantities import CURVATURE, ORIENTATION, POSITION
 
 T = {
-    "a_shear": 0.002,
-    "a_stretch": 0.015,
+    "a_shear": 0.00364,
+    "a_stretch": 0.035,
     "a_bend": 0.5,
-    "a_tors": 0.04,
-    "a_gain": 8.0,
-    "a_gain_lin": 0.5,
-    "a_gain_tors": 0.2,
-    "tors_bend": 0.04,
-    "g_floor": 0.15,
-    "g_amp": 0.3,
-    "g_gain": 1.0,
+    "a_tors": 0.022,
+    "a_gain": 5.45,
+    "a_gain_lin": 0.765,
+    "a_gain_tors": 0.335,
+    "tors_bend": 0.0311,
+    "g_floor": 0.0823,
+    "g_amp": 0.165,
+    "g_gain": 0.549,
     "g_shear": 1.0,
-    "g_stretch": 0.5,
-    "g_tors": 1.0,
-    "g_max": 3.0,
-    "accel_open": 0.03,
-    "power": 2.5,
-    "tau_rest": 0.5,
-    "tau_grad": 0.3,
-    "walk": 2.0,
-    "walk_v": 0.1,
-    "walk_lin": 1.0,
-    "tw": 2.0,
-    "tw_v": 0.3,
-    "tw_lin": 1.0,
+    "g_stretch": 0.911,
+    "g_tors": 1.82,
+    "g_max": 5.0,
+    "accel_open": 0.1,
+    "s0": 0.02,
+    "k_excess": 30.0,
+    "power": 4.0,
+    "tau_rest": 0.274,
+    "tau_grad": 0.165,
+    "walk": 4.0,
+    "walk_v": 0.0549,
+    "walk_lin": 1.82,
+    "tw": 4.0,
+    "tw_v": 0.165,
+    "tw_lin": 0.549,
     "v_floor": 0.5,
-    "acc_floor": 6.0,
+    "acc_floor": 10.9,
     "acc_gain": 1.0,
-    "acc_lin": 1.0,
+    "acc_lin": 0.549,
     "attack": 0.15,
-    "release": 2.0,
-    "interp": 1.0,
+    "release": 1.1,
+    "interp": 1.82,
     "sub": 1.0,
 }
 
@@ -77,6 +79,7 @@ class DerivedPrior:
         )
         self._seen_gradients = max(seen - 1, 1.0)
         self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
+        self._extensible = config.robot.extensible
         if config.robot.extensible:
             self._floor[1] = 0.2**2
         strain, twist = self._strain_unit**2, self._twist_unit**2
@@ -120,11 +123,15 @@ class DerivedPrior:
         size = (
             self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], T["a_gain_tors"]]) * strain
         )
+        if not self._extensible:
+            size[:2] = self._floor[:2]
         size[3] += T["tors_bend"] ** 2 * strain[2]
         rough = size * np.array([T["g_shear"], T["g_stretch"], 0, T["g_tors"]]) ** 2
         rough[2] = (
             T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]
         ) / self._seen_gradients ** T["power"]
+        if not self._extensible:
+            rough[2] += T["k_excess"] ** 2 * max(strain[1] + strain[0] - T["s0"] ** 2, 0.0)
         rough[2] = min(rough[2], T["g_max"] ** 2)
         speed = (twist + T["v_floor"] ** 2) * np.array([0, 0, 1, 1])
         walk = np.array([T["walk_lin"]] * 2 + [T["walk"]] * 2) * rough + T["walk_v"] * speed

@@ -8,7 +8,7 @@ import numpy as np
 
 from cr_gp_estimator.estimation.model.factors.base import Run
 from cr_gp_estimator.estimation.model.mechanics.conditions import Conditions
-from cr_gp_estimator.estimation.model.mechanics.elastic_rod import LOADS, WRENCH_VARIABLES, ElasticRod
+from cr_gp_estimator.estimation.model.mechanics.elastic_rod import LOADS, SLIP, WRENCH_VARIABLES, ElasticRod
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, apply
@@ -39,7 +39,7 @@ class WrenchField:
             return last[1]
         conditions = Conditions.of(self.rod, run.conditions)
         body, body_D_variables = self.rod.wrenches(
-            run.nodes, run.further[:, self.places], conditions.wraps_rad
+            run.nodes, run.further[:, self.places], *conditions[:2]
         )
         poses, shape = states.pose_of(run.nodes), (*run.nodes.shape[:2], 2, 3)
         rotation = np.ascontiguousarray(poses[..., None, :3, :3])
@@ -59,4 +59,5 @@ class WrenchField:
         """[K, further numbers] for `RandomWalkFactor`, the loads' being each slice's own."""
         densities = np.tile(self.variables.walk_std**2, (len(run.further), 1))
         densities[:, self.variables.places[LOADS]] = self.at(run).conditions.load_densities.repeat(3, axis=1)
+        densities[:, self.variables.places[SLIP]] = self.at(run).conditions.slip_densities
         return densities

@@ -33,9 +33,10 @@ MASS = "mechanics.mass"  # the true mass over the sheet's, times the compliance
 FRICTION = "mechanics.friction"
 DAMPING = "mechanics.damping"  # drag over momentum (1/s)
 TENSIONS = "mechanics.tensions"
+SLIP = "mechanics.slip"  # what each tendon's signed coefficient of friction differs by from the expected one
 LOADS = "mechanics.loads"  # a force at each of some nodes, in the graph's frame, times the compliance
 #: What a wrench depends on beside strain, in the order of its Jacobian's columns.
-WRENCH_VARIABLES = (COMPLIANCE, STRETCH, FRICTION, TENSIONS)
+WRENCH_VARIABLES = (COMPLIANCE, STRETCH, FRICTION, TENSIONS, SLIP)
 
 _TORSION_SHARE = 0.75
 _RIGID = 1e5  # EA of a rod that does not stretch, in EI / L²
@@ -121,25 +122,28 @@ class ElasticRod:
                 U["tau_mem"],
                 (U["tau_mean"] * self.tensions_n).tolist(),
             ),
+            SLIP: Variable.relaxing([U["mu_std"]] * len(self.tendons), U["slip_mem"]),
             MASS: steady(1.0, U["gain_std"]),
             DAMPING: steady(U["nu"], U["nu_std"]),
             LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=U["load_mem"]),
         }
 
-    def wrenches(self, nodes: Array, variables: Array, wraps_rad: Array) -> tuple[Array, Array]:
-        """w = K (ε − ε_rest) + Σ τ exp(−μ θ) g: the wrench on each node's section, in the body frame.
+    def wrenches(self, nodes: Array, variables: Array, turned_rad: Array, sliding: Array) -> tuple[Array, Array]:
+        """w = K (ε − ε_rest) + Σ τ exp(−(μ σ + slip) θ) g: the wrench on each node's section, in the body frame.
 
-        `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N, tendons] is the angle through which a tendon has
-        turned so far, signed by the way that it slides. Returns [K, N, 6] and its Jacobian [K, N, 6, V] for
-        the variables; that for strain is K.
+        `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N] is the angle through which the rod has turned so
+        far, and σ [K, tendons] is 1 for a tendon that is being pulled in and −1 for one that is let out.
+        Returns [K, N, 6] and its Jacobian [K, N, 6, V] for the variables; that for strain is K.
         """
-        compliance, stretch, friction = (variables[:, i, None, None] for i in range(3))
-        jacobian = np.zeros((*nodes.shape[:2], 6, variables.shape[1]))
-        per_tension = self.pulls * np.exp(-friction * wraps_rad)[:, :, None]
-        each = per_tension * variables[:, None, None, 3:]
+        tensions, slip = slice(3, 3 + len(self.tendons)), slice(3 + len(self.tendons), None)
+        gains = variables[:, None, [1, 1, 1, 0, 0, 0], None]
+        friction = variables[:, 2:3] * sliding + variables[:, slip]
+        per_tension = self.pulls * np.exp(-turned_rad[..., None] * friction[:, None])[:, :, None]
+        each = per_tension * variables[:, None, None, tensions]
         pulled = each.sum(axis=-1)
-        gains = np.concatenate([stretch, compliance], axis=-1).repeat(3, axis=-1)
+        jacobian = np.zeros((*nodes.shape[:2], 6, variables.shape[1]))
         jacobian[..., 3:, 0], jacobian[..., :3, 1] = pulled[..., 3:], pulled[..., :3]
-        jacobian[..., 2] = -gains * (each @ wraps_rad[..., None])[..., 0]
-        jacobian[..., 3:] = gains[..., None] * per_tension
-        return self.stiffness * (nodes[..., STRAIN] - self.rest) + gains * pulled, jacobian
+        jacobian[..., tensions] = gains * per_tension
+        jacobian[..., slip] = -gains * turned_rad[..., None, None] * each
+        jacobian[..., 2:3] = jacobian[..., slip] @ sliding[:, None, :, None]
+        return self.stiffness * (nodes[..., STRAIN] - self.rest) + gains[..., 0] * pulled, jacobian

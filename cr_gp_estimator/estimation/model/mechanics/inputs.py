@@ -48,7 +48,7 @@ def _travel(field: WrenchField, used: np.ndarray, weights: Array, run: Run) -> t
 
 def _wrench(field: WrenchField, node: int, to_sensor: Array, run: Run) -> tuple[Array, Array]:
     rod, values = field.rod, run.further[:, field.places]
-    wrench, D_variables = rod.wrenches(run.nodes, values, Conditions.of(rod, run.conditions).wraps_rad)
+    wrench, D_variables = rod.wrenches(run.nodes, values, *Conditions.of(rod, run.conditions)[:2])
     compliance = values[:, :1]
     true = wrench[:, node] / compliance
     jacobian = np.concatenate(
