@@ -20,40 +20,43 @@ from cr_gp_estimator.sensors import SensorModel
 from cr_gp_estimator.sensors.quantities import CURVATURE, ORIENTATION, POSITION
 
 T = {
-    "a_shear": 0.00364,
-    "a_stretch": 0.035,
-    "a_bend": 0.5,
-    "a_tors": 0.022,
-    "a_gain": 5.45,
+    "a_shear": 0.002,
+    "a_stretch": 0.016,
+    "a_bend": 0.3,
+    "a_tors": 0.04,
+    "a_gain": 2.0,
     "a_gain_lin": 0.765,
-    "a_gain_tors": 0.335,
-    "tors_bend": 0.0311,
-    "g_floor": 0.0823,
+    "a_gain_tors": 0.5,
+    "tors_bend": 0.04,
+    "g_floor": 0.12,
     "g_amp": 0.165,
     "g_gain": 0.549,
     "g_shear": 1.0,
-    "g_stretch": 0.911,
-    "g_tors": 1.82,
+    "g_stretch": 0.8,
+    "g_tors": 2.0,
     "g_max": 5.0,
-    "accel_open": 0.1,
-    "s0": 0.02,
-    "k_excess": 30.0,
-    "power": 4.0,
+    "accel_open": 0.06,
+    "s0": 0.018,
+    "k_excess": 60.0,
+    "g_uneven": 0.03,
+    "s_up": 0.002,
+    "a_tors_seen": 0.3,
+    "power": 4.5,
     "tau_rest": 0.274,
-    "tau_grad": 0.165,
-    "walk": 4.0,
+    "tau_grad": 0.25,
+    "walk": 2.5,
     "walk_v": 0.0549,
     "walk_lin": 1.82,
-    "tw": 4.0,
+    "tw": 2.5,
     "tw_v": 0.165,
     "tw_lin": 0.549,
     "v_floor": 0.5,
-    "acc_floor": 10.9,
+    "acc_floor": 9.0,
     "acc_gain": 1.0,
     "acc_lin": 0.549,
     "attack": 0.15,
     "release": 1.1,
-    "interp": 1.82,
+    "interp": 1.0,
     "sub": 1.0,
 }
 
@@ -79,6 +82,9 @@ class DerivedPrior:
         )
         self._seen_gradients = max(seen - 1, 1.0)
         self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
+        self._axis = axis
+        if any(model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values()):
+            self._floor[3] = T["a_tors_seen"] ** 2
         self._extensible = config.robot.extensible
         if config.robot.extensible:
             self._floor[1] = 0.2**2
@@ -98,28 +104,34 @@ class DerivedPrior:
         self.reset()
 
     def reset(self) -> None:
+        self._excess = 0.0
         # Mean squares of strain, of its gradient, of twist, and of the change of twist per root second.
         self._motion = np.array(
-            [[0, 0, 0.5, 0], [0, 0, 1.0, 0], [0.25, 0.25, 0.5, 0.5], [1.0, 1.0, 4.0, 4.0]]
+            [[0, 0, 0.5, 0], [0, 0, 1.0, 0], [0.25, 0.25, 0.5, 0.5], [1.0, 1.0, 4.0, 4.0], [0, 0, 0, 0]]
         )
 
     def observe(self, earlier: Array, later: Array, span_s: float) -> None:
         strain = (later[:, RATES][:, :6] - self._rest) * self._strain_scale
         twist = later[:, RATES][:, 6:] / self._twist_unit
         change = twist - earlier[:, RATES][:, 6:] / self._twist_unit
+        gradient = (1 / self._spans) @ (strain[1:] - strain[:-1]) ** 2
         squares = np.array([
             self._shares @ strain**2,
-            (strain[1:] - strain[:-1]).T ** 2 @ (1 / self._spans),
+            gradient,
             self._shares @ twist**2,
             self._shares @ change**2 / span_s,
+            gradient - (strain[-1] - strain[0]) ** 2,
         ]) @ self._pool  # fmt: skip
+        stretch = float(self._shares @ strain[:, self._axis])
+        excess = max(stretch - T["s_up"], -stretch - T["s0"], 0.0) ** 2
         rising, falling = (1 - math.exp(-span_s / T[key]) for key in ("attack", "release"))
+        self._excess += (rising if excess > self._excess else falling) * (excess - self._excess)
         self._motion = self._motion + np.where(squares > self._motion, rising, falling) * (
             squares - self._motion
         )
 
     def levels(self) -> Array:
-        strain, gradient, twist, change = self._motion
+        strain, gradient, twist, change, uneven = self._motion
         size = (
             self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], T["a_gain_tors"]]) * strain
         )
@@ -129,9 +141,9 @@ class DerivedPrior:
         rough = size * np.array([T["g_shear"], T["g_stretch"], 0, T["g_tors"]]) ** 2
         rough[2] = (
             T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]
-        ) / self._seen_gradients ** T["power"]
+        ) / min(self._seen_gradients, 3.0) ** T["power"] + T["g_uneven"] * uneven[2] / self._seen_gradients
         if not self._extensible:
-            rough[2] += T["k_excess"] ** 2 * max(strain[1] + strain[0] - T["s0"] ** 2, 0.0)
+            rough[2] += T["k_excess"] ** 2 * self._excess
         rough[2] = min(rough[2], T["g_max"] ** 2)
         speed = (twist + T["v_floor"] ** 2) * np.array([0, 0, 1, 1])
         walk = np.array([T["walk_lin"]] * 2 + [T["walk"]] * 2) * rough + T["walk_v"] * speed
@@ -149,7 +161,7 @@ class DerivedPrior:
                 acceleration,
                 T["sub"] * rough,
                 T["interp"] * change,
-                T["interp"] * T["walk_v"] * twist * np.array([0, 0, 1, 1]) + 1e-12,
+                0.14 * change * dt**2,
             ]
         )
         levels[2:5] *= self._loosen

@@ -13,6 +13,7 @@ from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 
 _SUBSTEPS = 8
+_TORSION_FADES = 0.8
 
 
 class Profile:
@@ -24,12 +25,15 @@ class Profile:
         self._knots_m = np.array([knot.arclength_m for knot in knots])
         self._rest = np.array([straight if knot.rest_strain is None else knot.rest_strain for knot in knots])
         self._compliance = np.array([six(knot.compliance) for knot in knots])
+        # Torsion comes from the loads further on, so it fades toward the tip, unless a motor turns the base.
+        fades = config.prior.is_derived and config.robot.base != "turning"
+        self._fading_1_m = fades * _TORSION_FADES * np.eye(6)[3 + config.robot.axis] / config.robot.length_m
 
     def rest_strain(self, arclengths_m: Array) -> Array:
         return self._between_knots(self._rest, arclengths_m)
 
     def compliance(self, arclengths_m: Array) -> Array:
-        return self._between_knots(self._compliance, arclengths_m)
+        return self._between_knots(self._compliance, arclengths_m) * (1 - arclengths_m[..., None] * self._fading_1_m)
 
     def rest_motion(self, starts_m: Array, spans_m: Array) -> Array:
         """The logarithm of the unloaded rod's relative pose over each span."""
