@@ -54,6 +54,11 @@ class Robot:
     node_arclengths_m: Floats | None = setting(
         "The nodes' own arclengths, rising from 0 to the length, in place of `nodes`.", None, at_least=0.0
     )
+    base_acceleration_std: Floats | None = std(
+        "If the base moves smoothly: how much its speed may change in a second (m/s, rad/s), such as "
+        "`[0.5, 1.0]`. This steadies the rates; too low a value makes them lag.",
+        None,
+    )
     world_frame: str = setting(
         "If the base moves: a TF frame that is fixed in the world, in which TF gives the base's pose.",
         "",

@@ -33,7 +33,11 @@ def first_space_factor(graph, nodes):
     return graph.within[0].linearize(run)
 
 
-@pytest.mark.parametrize("changes", [{}, {"prior__midpoint_coupling": True}, MOVING_BASE], ids=str)
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"prior__midpoint_coupling": True}, {**MOVING_BASE, "robot__base_acceleration_std": 1.0}],
+    ids=str,
+)
 def test_the_priors_jacobians(rng, changes):
     held = {"pose": MOUNT, "pose_std": 1.0, "twist_std": 0.5}
     config = make_config(

@@ -51,3 +51,12 @@ def test_the_references_noise_reaches_the_covariance():
         return np.sqrt(np.trace(last.estimate.query(LENGTH_M, 0.4).covariance[0, :3, :3]))
 
     assert tip_std_m(1e-4) < 0.003 < 0.01 < tip_std_m(0.1)
+
+
+def test_saying_that_the_base_moves_smoothly_steadies_the_rates():
+    def rate_error(acceleration_std):
+        config = moving(robot__base_acceleration_std=acceleration_std)
+        steps = list(replay(config, BENT.sense(config, 1.5, noise=0.3), 0.0, 1.5))[15:]
+        return np.mean([np.linalg.norm(step.estimate.query(LENGTH_M).twist[0, 3:]) for step in steps])
+
+    assert rate_error([0.5, 1.0]) < rate_error(None) / 2

@@ -83,7 +83,9 @@ class DerivedPrior:
         self._seen_gradients = max(seen - 1, 1.0)
         self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
         self._axis = axis
-        if any(model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values()):
+        if any(
+            model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values()
+        ):
             self._floor[3] = T["a_tors_seen"] ** 2
         self._extensible = config.robot.extensible
         if config.robot.extensible:
@@ -139,9 +141,9 @@ class DerivedPrior:
             size[:2] = self._floor[:2]
         size[3] += T["tors_bend"] ** 2 * strain[2]
         rough = size * np.array([T["g_shear"], T["g_stretch"], 0, T["g_tors"]]) ** 2
-        rough[2] = (
-            T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]
-        ) / min(self._seen_gradients, 3.0) ** T["power"] + T["g_uneven"] * uneven[2] / self._seen_gradients
+        rough[2] = (T["g_floor"] ** 2 + T["g_amp"] ** 2 * strain[2] + T["g_gain"] * gradient[2]) / min(
+            self._seen_gradients, 3.0
+        ) ** T["power"] + T["g_uneven"] * uneven[2] / self._seen_gradients
         if not self._extensible:
             rough[2] += T["k_excess"] ** 2 * self._excess
         rough[2] = min(rough[2], T["g_max"] ** 2)

@@ -7,6 +7,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.estimation.model.adaptation import Adaptation
 from cr_gp_estimator.estimation.model.factors.base import Evidence, Factor, Run
+from cr_gp_estimator.estimation.model.factors.base_motion import BaseMotionFactor
 from cr_gp_estimator.estimation.model.factors.boundary import BoundaryFactor
 from cr_gp_estimator.estimation.model.factors.mechanics import CompatibilityFactor, MomentFactor
 from cr_gp_estimator.estimation.model.factors.momentum import MomentumFactor
@@ -72,6 +73,8 @@ class Graph:
             self.within.append(BoundaryFactor(variables, grid, profile, boundary, self.base_moves))
         if prior.is_derived and mechanics is None:
             self.within.append(RestFactor(variables, grid, profile))
+        if self.base_moves and config.robot.base_acceleration_std:
+            self.between.append(BaseMotionFactor(variables, config.robot.base_acceleration_std))
         if further:
             self.between.append(RandomWalkFactor(variables, mechanics.walk_densities if mechanics else None))
         self.sensors = {

@@ -33,7 +33,9 @@ class Profile:
         return self._between_knots(self._rest, arclengths_m)
 
     def compliance(self, arclengths_m: Array) -> Array:
-        return self._between_knots(self._compliance, arclengths_m) * (1 - arclengths_m[..., None] * self._fading_1_m)
+        return self._between_knots(self._compliance, arclengths_m) * (
+            1 - arclengths_m[..., None] * self._fading_1_m
+        )
 
     def rest_motion(self, starts_m: Array, spans_m: Array) -> Array:
         """The logarithm of the unloaded rod's relative pose over each span."""

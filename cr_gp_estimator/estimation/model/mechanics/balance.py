@@ -38,9 +38,7 @@ class WrenchField:
         if last is not None and last[0] is run:  # several factors ask in turn
             return last[1]
         conditions = Conditions.of(self.rod, run.conditions)
-        body, body_D_variables = self.rod.wrenches(
-            run.nodes, run.further[:, self.places], *conditions[:2]
-        )
+        body, body_D_variables = self.rod.wrenches(run.nodes, run.further[:, self.places], *conditions[:2])
         poses, shape = states.pose_of(run.nodes), (*run.nodes.shape[:2], 2, 3)
         rotation = np.ascontiguousarray(poses[..., None, :3, :3])
         found = Wrenches(

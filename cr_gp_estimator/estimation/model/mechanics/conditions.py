@@ -7,11 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_gp_estimator.estimation.model.mechanics.elastic_rod import FRICTION, LOADS, TENSIONS, WRENCH_VARIABLES, ElasticRod, U
+from cr_gp_estimator.estimation.model.mechanics.elastic_rod import (
+    FRICTION,
+    LOADS,
+    TENSIONS,
+    WRENCH_VARIABLES,
+    ElasticRod,
+    U,
+)
 from cr_gp_estimator.estimation.model.variables import Variables
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 from cr_gp_estimator.geometry.states import DOF, STRAIN, pose_of
-from cr_gp_estimator.geometry import se3
 
 U.update(
     {
@@ -37,7 +44,15 @@ U.update(
         "theta": 0.6,
         "p_lin": 5e-4,
         "p_ang": 3e-3,
-        "loosen": 3.0, "slip_mem": 0.2, "slip_floor": 0.2, "slip_gain": 0.7, "slide_beta": 0.5, "slide_lead": 1.0, "load_pow": 1.0, "m_gain": 0.3, "m_mem": 10.0,
+        "loosen": 3.0,
+        "slip_mem": 0.2,
+        "slip_floor": 0.2,
+        "slip_gain": 0.7,
+        "slide_beta": 0.5,
+        "slide_lead": 1.0,
+        "load_pow": 1.0,
+        "m_gain": 0.3,
+        "m_mem": 10.0,
         "sub": 0.2,
     }
 )
@@ -88,7 +103,9 @@ class ConditionTracker:
         rod, variables = self._rod, self._variables
         before, after = variables.further(earlier), variables.further(later)
         misfit_nm2 = self._moment_misfit_nm2(later)
-        self._misfit_nm2 += (1 - math.exp(-span_s / (U["m_mem"] if misfit_nm2 > self._misfit_nm2 else 0.5))) * (misfit_nm2 - self._misfit_nm2)
+        self._misfit_nm2 += (
+            1 - math.exp(-span_s / (U["m_mem"] if misfit_nm2 > self._misfit_nm2 else 0.5))
+        ) * (misfit_nm2 - self._misfit_nm2)
         curvature = variables.states(later)[:, STRAIN][:, 3:]
         bend = np.sqrt(curvature**2 @ self._across)
         self._turned_rad[1:] = np.cumsum(rod.grid.spans_m * (bend[1:] + bend[:-1]) / 2)
@@ -117,7 +134,9 @@ class ConditionTracker:
         """The mean square of the distributed moment that a slice needed: `MomentFactor`'s errors."""
         nodes = self._variables.states(slice_)
         values = self._variables.further(slice_)[None, self._places]
-        body = self._rod.wrenches(nodes[None], values, self._turned_rad[None], self._sliding[None])[0].reshape(-1, 2, 3)
+        body = self._rod.wrenches(nodes[None], values, self._turned_rad[None], self._sliding[None])[
+            0
+        ].reshape(-1, 2, 3)
         poses = pose_of(nodes)
         force, moment = (body @ transposed(poses[:, :3, :3])).swapaxes(0, 1)
         levers = se3.hat(poses[1:, :3, 3] - poses[:-1, :3, 3])
@@ -135,6 +154,11 @@ class ConditionTracker:
             + U["m_bend"] ** 2 * self._bend_nm2
         )
         moment += U["m_gain"] * self._misfit_nm2
-        slip = 2 / U["slip_mem"] * self._friction**2 * (U["slip_floor"] ** 2 + U["slip_gain"] ** 2 * (1 - self._sliding**2))
+        slip = (
+            2
+            / U["slip_mem"]
+            * self._friction**2
+            * (U["slip_floor"] ** 2 + U["slip_gain"] ** 2 * (1 - self._sliding**2))
+        )
         scalars = (moment * U["m_s"], self._unseen_n2)
         return np.concatenate([self._turned_rad, self._sliding, slip, self._densities(), scalars])

@@ -128,7 +128,9 @@ class ElasticRod:
             LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=U["load_mem"]),
         }
 
-    def wrenches(self, nodes: Array, variables: Array, turned_rad: Array, sliding: Array) -> tuple[Array, Array]:
+    def wrenches(
+        self, nodes: Array, variables: Array, turned_rad: Array, sliding: Array
+    ) -> tuple[Array, Array]:
         """w = K (ε − ε_rest) + Σ τ exp(−(μ σ + slip) θ) g: the wrench on each node's section, in the body frame.
 
         `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N] is the angle through which the rod has turned so
