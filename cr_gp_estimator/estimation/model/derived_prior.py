@@ -21,41 +21,41 @@ from cr_gp_estimator.sensors.quantities import CURVATURE, ORIENTATION, POSITION
 
 T = {
     "a_shear": 0.002,
-    "a_stretch": 0.016,
+    "a_stretch": 0.021,
     "a_bend": 0.3,
-    "a_tors": 0.04,
-    "a_gain": 2.0,
-    "a_gain_lin": 0.765,
+    "a_tors": 0.025,
+    "a_gain": 3.5,
+    "a_gain_lin": 0.4,
     "a_gain_tors": 0.5,
-    "tors_bend": 0.04,
-    "g_floor": 0.12,
+    "tors_bend": 0.045,
+    "g_floor": 0.1,
     "g_amp": 0.165,
-    "g_gain": 0.549,
+    "g_gain": 1.1,
     "g_shear": 1.0,
     "g_stretch": 0.8,
-    "g_tors": 2.0,
+    "g_tors": 3.5,
     "g_max": 5.0,
-    "accel_open": 0.06,
-    "s0": 0.018,
-    "k_excess": 60.0,
+    "accel_open": 0.04,
+    "s0": 0.015,
+    "k_excess": 35.0,
     "g_uneven": 0.03,
     "s_up": 0.002,
-    "a_tors_seen": 0.3,
+    "a_tors_seen": 4.0,
     "power": 4.5,
-    "tau_rest": 0.274,
-    "tau_grad": 0.25,
-    "walk": 2.5,
-    "walk_v": 0.0549,
-    "walk_lin": 1.82,
-    "tw": 2.5,
-    "tw_v": 0.165,
-    "tw_lin": 0.549,
-    "v_floor": 0.5,
-    "acc_floor": 9.0,
-    "acc_gain": 1.0,
-    "acc_lin": 0.549,
-    "attack": 0.15,
-    "release": 1.1,
+    "tau_rest": 0.15,
+    "tau_grad": 0.15,
+    "walk": 3.0,
+    "walk_v": 0.025,
+    "walk_lin": 1.0,
+    "tw": 1.2,
+    "tw_v": 0.1,
+    "tw_lin": 1.0,
+    "v_floor": 0.2,
+    "acc_floor": 1.0,
+    "acc_gain": 16.0,
+    "acc_lin": 1.0,
+    "attack": 0.05,
+    "release": 0.8,
     "interp": 1.0,
     "sub": 1.0,
 }
@@ -83,10 +83,8 @@ class DerivedPrior:
         self._seen_gradients = max(seen - 1, 1.0)
         self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
         self._axis = axis
-        if any(
-            model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values()
-        ):
-            self._floor[3] = T["a_tors_seen"] ** 2
+        seen = any(model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values())
+        self._torsion_gain = T["a_tors_seen"] if seen else T["a_gain_tors"]
         self._extensible = config.robot.extensible
         if config.robot.extensible:
             self._floor[1] = 0.2**2
@@ -135,7 +133,7 @@ class DerivedPrior:
     def levels(self) -> Array:
         strain, gradient, twist, change, uneven = self._motion
         size = (
-            self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], T["a_gain_tors"]]) * strain
+            self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], self._torsion_gain]) * strain
         )
         if not self._extensible:
             size[:2] = self._floor[:2]
