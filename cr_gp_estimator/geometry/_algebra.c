@@ -11,14 +11,15 @@
 #include <string.h>
 
 /* `compiled.py` ignores a build of another version. */
-enum { VERSION = 1, PAD = 8, MOST_ARRAYS = 10 };
+enum { VERSION = 2, PAD = 8, MOST_ARRAYS = 10 };
 
-/* Two square matrices, padded to whole tiles. */
+/* Two square matrices or more, padded to whole tiles. */
 typedef struct {
     int size, padded;
     size_t stride;
-    double *u, *b, *panel, *reciprocals, *vector;
+    double *u, *b, *panel, *reciprocals, *vector, *spare;
     int *starts; /* for each column of b, the row above which it is zero */
+    int *ends;   /* for each row of b, the column from which it is zero */
     void *memory;
 } Work;
 
@@ -37,6 +38,8 @@ typedef struct {
     double *scratch;
 } Gram;
 
+typedef enum { TIMES_BANDED, UPPER_OF_BANDED, TIMES_LOWER, UPPER_OF_LOWER } Product;
+
 typedef struct {
     int lanes;
     int (*factorize)(const Work *);
@@ -46,6 +49,7 @@ typedef struct {
     void (*carry)(const Work *, const double *, double *);
     void (*add_gram)(const Gram *, double *);
     void (*couple)(const Entries *, int, int, const double *, double *, int);
+    void (*multiply)(const Work *, Product, const double *, const double *, double *);
 } Loops;
 
 static inline int round_up(int count) { return (count + PAD - 1) / PAD * PAD; }
@@ -86,15 +90,15 @@ static void choose_loops(long most_lanes) {
 #endif
 }
 
-/* Starts `u` as an upper triangle and, if it is wanted, `b` as zeros. Returns 0 without memory. */
-static int begin(Work *w, const double *upper, int size, int wants_b) {
+/* Starts `u` as an upper triangle, and as many further matrices as zeros. Returns 0 without memory. */
+static int begin(Work *w, const double *upper, int size, int further) {
     const size_t padded = round_up(size), stride = padded | PAD; /* an odd number of cache lines */
     w->size = size, w->padded = padded, w->stride = stride;
-    if (!(w->memory = malloc(((2 * padded + PAD + 3) * stride + PAD) * sizeof(double)))) return 0;
+    if (!(w->memory = malloc((((1 + further) * padded + PAD + 3) * stride + PAD) * sizeof(double)))) return 0;
     w->u = (double *)(((uintptr_t)w->memory + 63) / 64 * 64);
-    w->b = w->u + padded * stride, w->panel = w->b + padded * stride;
+    w->b = w->u + padded * stride, w->spare = w->b + padded * stride, w->panel = w->b + further * padded * stride;
     w->reciprocals = w->panel + PAD * stride, w->vector = w->reciprocals + stride;
-    w->starts = (int *)(w->vector + stride);
+    w->starts = (int *)(w->vector + stride), w->ends = w->starts + padded;
     for (size_t i = 0; i < padded; i++) {
         double *row = w->u + i * stride;
         memset(row + i / PAD * PAD, 0, PAD * sizeof *row);
@@ -103,8 +107,34 @@ static int begin(Work *w, const double *upper, int size, int wants_b) {
         else row[i] = 1;
         w->starts[i] = size;
     }
-    if (wants_b) memset(w->b, 0, padded * stride * sizeof *w->b);
+    memset(w->b, 0, further * padded * stride * sizeof *w->b);
     return 1;
+}
+
+static void take_reciprocals(const Work *w) {
+    for (int i = 0; i < w->padded; i++) w->reciprocals[i] = 1 / w->u[i * w->stride + i];
+}
+
+/* b = U^-T, from zeros. */
+static void invert_factor(const Work *w) {
+    for (int i = 0; i < w->padded; i++) w->b[i * w->stride + i] = 1, w->starts[i] = i;
+    loops->substitute(w);
+}
+
+/* Adds one value to `b`, and keeps track of where its columns start. */
+static inline void join(const Work *w, size_t row, size_t column, double value) {
+    if (value == 0) return;
+    w->b[row * w->stride + column] += value;
+    if ((int)row < w->starts[column]) w->starts[column] = row;
+}
+
+/* out = in^T, in blocks that suit the cache. With `mirror`, only below the diagonal. */
+static void transpose(const Work *w, const double *in, double *out, int mirror) {
+    for (int top = 0; top < w->padded; top += PAD)
+        for (int left = 0; left < (mirror ? top + 1 : w->padded); left += PAD)
+            for (int i = top; i < top + PAD; i++)
+                for (int j = left; j < (mirror && left == top ? i : left + PAD); j++)
+                    out[i * w->stride + j] = in[j * w->stride + i];
 }
 
 /* The arguments of one call. */
@@ -161,7 +191,7 @@ static PyObject *eliminate(PyObject *module, PyObject *args) {
     double *factor = DATA(6), *next_hessian = DATA(8), *next_gradient = DATA(9), change = 0;
     const size_t size = n;
     Work w;
-    if (!begin(&w, DATA(0), n, next)) return release(&a, PyErr_NoMemory());
+    if (!begin(&w, DATA(0), n, next > 0)) return release(&a, PyErr_NoMemory());
     memcpy(w.vector, DATA(1), n * sizeof(double));
     memset(next_gradient, 0, next * sizeof(double));
     for (const Entries *part = parts; part < parts + 2; part++)
@@ -171,10 +201,7 @@ static PyObject *eliminate(PyObject *module, PyObject *args) {
             if (row >= size) continue;
             if (column < size) w.u[row * w.stride + column] += value;
             else if (column == 2 * size) w.vector[row] += value;
-            else if (column - size < (size_t)next && value != 0) {
-                w.b[row * w.stride + column - size] += value;
-                if ((int)row < w.starts[column - size]) w.starts[column - size] = row;
-            }
+            else if (column - size < (size_t)next) join(&w, row, column - size, value);
         }
     const int definite = loops->factorize(&w);
     if (definite) {
@@ -207,12 +234,53 @@ static PyObject *invert(PyObject *module, PyObject *args) {
         return misfit(&a);
     Work w;
     if (!begin(&w, DATA(0), SHAPE(0, 0), 1)) return release(&a, PyErr_NoMemory());
-    for (int i = 0; i < w.padded; i++) {
-        w.reciprocals[i] = 1 / w.u[i * w.stride + i];
-        w.b[i * w.stride + i] = 1, w.starts[i] = i;
-    }
-    loops->substitute(&w);
+    take_reciprocals(&w);
+    invert_factor(&w);
     loops->square(&w, 1, DATA(1));
+    free(w.memory);
+    return release(&a, Py_NewRef(Py_None));
+}
+
+/* (factor, places and values of the cross block C, the next slice's covariance P) -> this slice's, both upper
+ *
+ * With V = factor^-T and W = V C^T, it is V^T (I + W P W^T) V.
+ */
+static PyObject *earlier_covariance(PyObject *module, PyObject *args) {
+    Arrays a;
+    if (!hold(&a, args, "diddD") || AXES(0) != 2 || SHAPE(0, 0) != SHAPE(0, 1) || a.sizes[1] != 2 * a.sizes[2] ||
+        a.sizes[3] != a.sizes[0] || a.sizes[4] != a.sizes[0])
+        return misfit(&a);
+    const size_t size = SHAPE(0, 0);
+    const int32_t *places = DATA(1);
+    const double *values = DATA(2), *next = DATA(3);
+    double *out = DATA(4);
+    Work w;
+    if (!begin(&w, DATA(0), size, 3)) return release(&a, PyErr_NoMemory());
+    double *side = w.spare, *middle = side + w.padded * w.stride;
+    for (Py_ssize_t at = 0; at < a.sizes[2]; at++) {
+        const size_t row = places[2 * at], column = places[2 * at + 1] - size;
+        if (row < size && column < size) join(&w, row, column, values[at]);
+    }
+    for (int row = w.padded - 1, end = size; row >= 0; w.ends[row--] = end)
+        while (end && w.starts[end - 1] > row) end--;
+    take_reciprocals(&w);
+    loops->substitute(&w);
+    transpose(&w, w.b, side, 0);
+    for (size_t i = 0; i < size; i++) memcpy(middle + i * w.stride + i, next + i * size + i, (size - i) * sizeof *next);
+    transpose(&w, middle, middle, 1);
+    loops->multiply(&w, TIMES_BANDED, middle, side, w.b);
+    loops->multiply(&w, UPPER_OF_BANDED, side, w.b, middle);
+    for (size_t i = 0; i < size; i++) middle[i * w.stride + i] += 1;
+    transpose(&w, middle, middle, 1);
+
+    memset(w.b, 0, w.padded * w.stride * sizeof *w.b);
+    invert_factor(&w);
+    loops->multiply(&w, TIMES_LOWER, middle, w.b, side);
+    loops->multiply(&w, UPPER_OF_LOWER, side, w.b, middle);
+    for (size_t i = 0; i < size; i++) {
+        memset(out + i * size, 0, i * sizeof *out);
+        memcpy(out + i * size + i, middle + i * w.stride + i, (size - i) * sizeof *out);
+    }
     free(w.memory);
     return release(&a, Py_NewRef(Py_None));
 }
@@ -289,8 +357,15 @@ static PyObject *limit_lanes(PyObject *module, PyObject *most) {
 #define METHOD(name) {#name, name, METH_VARARGS, NULL}
 
 static PyMethodDef methods[] = {
-    METHOD(eliminate),   METHOD(invert),      METHOD(to_later),                           METHOD(to_earlier),
-    METHOD(add_factors), METHOD(add_samples), {"limit_lanes", limit_lanes, METH_O, NULL}, {NULL, NULL, 0, NULL},
+    METHOD(eliminate),
+    METHOD(invert),
+    METHOD(earlier_covariance),
+    METHOD(to_later),
+    METHOD(to_earlier),
+    METHOD(add_factors),
+    METHOD(add_samples),
+    {"limit_lanes", limit_lanes, METH_O, NULL},
+    {NULL, NULL, 0, NULL},
 };
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_algebra", NULL, 0, methods};

@@ -6,6 +6,7 @@
  */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -313,6 +314,54 @@ WIDE static void interpolate_row(double **a) {
         for (int j = 0; j < 6; j++) out[0][i][j] += (i == j) - partial[i][j];
 }
 
+/* The outputs' covariances and markers */
+
+static void is_definite_row(double **a) {
+    double largest = 0;
+    Mat6 m;
+    memcpy(m, a[0], sizeof m);
+    for (int i = 0; i < 36; i++) largest = fabs(a[0][i]) > largest ? fabs(a[0][i]) : largest;
+    *a[2] = 1;
+    for (int i = 0; i < 6; i++) m[i][i] -= fmax(*a[1] * largest, DBL_MIN);
+    for (int i = 0; i < 6; i++) {
+        if (!(m[i][i] > 0)) *a[2] = 0;
+        for (int k = i + 1; k < 6; k++) {
+            const double ratio = m[i][k] / m[i][i];
+            for (int j = k; j < 6; j++) m[k][j] -= ratio * m[i][j];
+        }
+    }
+}
+
+static void cylinders_row(double **a) {
+    double chord[3], *out = a[3];
+    for (int i = 0; i < 3; i++) chord[i] = a[1][i] - a[0][i], out[i] = a[0][i] + chord[i] / 2;
+    const double length = sqrt(norm2(chord)), up = copysign(1, chord[2]);
+    const double q[4] = {-up * chord[1], up * chord[0], 0, up * chord[2] + length + 1e-12};
+    for (int i = 0; i < 4; i++) out[3 + i] = q[i] / sqrt(norm2(q) + q[3] * q[3]);
+    out[7] = out[8] = *a[2], out[9] = length;
+}
+
+/* By Jacobi's rotations, so the axes come in another order than numpy's. */
+static void principal_axes_row(double **a) {
+    double m[3][3], pose[16] = {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0};
+    memcpy(m, a[0], sizeof m);
+    for (int turn = 0; turn < 24; turn++) {
+        const int p = turn % 3, q = (p + 1) % 3, r = (p + 2) % 3;
+        if (fabs(m[p][q]) <= 1e-17 * (fabs(m[p][p]) + fabs(m[q][q]))) continue;
+        const double theta = (m[q][q] - m[p][p]) / (2 * m[p][q]);
+        const double t = copysign(1, theta) / (fabs(theta) + sqrt(theta * theta + 1)), c = 1 / sqrt(t * t + 1);
+        const double with_p = m[r][p], with_q = m[r][q];
+        m[p][p] -= t * m[p][q], m[q][q] += t * m[p][q], m[p][q] = m[q][p] = 0;
+        m[r][p] = m[p][r] = c * (with_p - t * with_q), m[r][q] = m[q][r] = c * (t * with_p + with_q);
+        for (double *row = pose; row < pose + 12; row += 4) {
+            const double along_p = row[p];
+            row[p] = c * (along_p - t * row[q]), row[q] = c * (t * along_p + row[q]);
+        }
+    }
+    quaternion(pose, a[1]);
+    for (int i = 0; i < 3; i++) a[2][i] = m[i][i];
+}
+
 /* The loop over rows, which checks every buffer's size before it touches any. */
 
 enum { MOST_ARGUMENTS = 9 };
@@ -360,14 +409,29 @@ KERNEL(difference, 1, STATE, STATE, DOF)
 KERNEL(linearize_difference, 1, STATE, STATE, SERIES, DOF * (COLUMNS + 1))
 KERNEL(linearize_segments, 1, STATE, STATE, -1, SERIES, DOF * (COLUMNS + 1))
 KERNEL(linearize_pose, 1, 16, 16, SERIES, 6 * (DOF + 1))
+KERNEL(is_definite, 1, 36, -1, 1)
+KERNEL(cylinders, 1, 3, 3, -1, 10)
+KERNEL(principal_axes, 2, 9, 4, 3)
 KERNEL(interpolate, 2, STATE, STATE, 1, 1, -1, SERIES, SERIES, STATE, DOF * COLUMNS)
 
 #define METHOD(name) {#name, name##_kernel, METH_VARARGS, NULL}
 
 static PyMethodDef methods[] = {
-    METHOD(exp),     METHOD(log),        METHOD(to_xyz_quat),          METHOD(from_xyz_quat),
-    METHOD(retract), METHOD(difference), METHOD(linearize_difference), METHOD(interpolate),
-    METHOD(ad),      METHOD(hat),        METHOD(linearize_segments),   METHOD(linearize_pose),
+    METHOD(ad),
+    METHOD(hat),
+    METHOD(exp),
+    METHOD(log),
+    METHOD(to_xyz_quat),
+    METHOD(from_xyz_quat),
+    METHOD(retract),
+    METHOD(difference),
+    METHOD(linearize_difference),
+    METHOD(linearize_pose),
+    METHOD(linearize_segments),
+    METHOD(interpolate),
+    METHOD(is_definite),
+    METHOD(cylinders),
+    METHOD(principal_axes),
     {NULL, NULL, 0, NULL},
 };
 

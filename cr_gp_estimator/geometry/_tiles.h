@@ -97,6 +97,22 @@ TARGET static void NAMED(square)(const Work *w, double sign, double *out) {
     }
 }
 
+/* out = -a^T b, for one of the four products of `earlier_covariance`. Each skips what is zero or not needed. */
+TARGET static void NAMED(multiply)(const Work *w, Product kind, const double *a, const double *b, double *out) {
+    const size_t stride = w->stride;
+    for (int left = 0; left < w->padded; left += 3 * LANES) {
+        const int right = left + 3 * LANES < w->padded ? left + 3 * LANES : w->padded;
+        const int highest = kind == TIMES_LOWER ? left / ROWS * ROWS : 0;
+        const int lowest = kind == TIMES_LOWER ? w->padded : kind == TIMES_BANDED ? w->ends[right - 1] : right;
+        for (int top = highest; top < lowest; top += ROWS) {
+            const int first = kind == TIMES_LOWER || kind == UPPER_OF_LOWER ? left : 0;
+            const int last = kind == TIMES_BANDED ? lowest : kind == UPPER_OF_BANDED ? w->ends[top + ROWS - 1] : w->size;
+            BY_WIDTH(right - left, product_tile, a + first * stride + top, b + first * stride + left, last - first,
+                     stride, out + top * stride + left);
+        }
+    }
+}
+
 /* out += scale * in, for the sparse loops. */
 TARGET static inline void NAMED(add_scaled)(double *restrict out, double scale, const double *restrict in, int count) {
     int j = 0;
@@ -173,7 +189,7 @@ TARGET static void NAMED(couple)(const Entries *c, int size, int back, const dou
 
 static const Loops NAMED(loops) = {
     LANES,        NAMED(factorize), NAMED(substitute), NAMED(square), NAMED(solve_vector),
-    NAMED(carry), NAMED(add_gram),  NAMED(couple),
+    NAMED(carry), NAMED(add_gram),  NAMED(couple),     NAMED(multiply),
 };
 
 #undef LANES

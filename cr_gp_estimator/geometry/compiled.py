@@ -27,7 +27,7 @@ def _built(name: str, version: int | None = None) -> Any:
 
 _KERNELS = _built("_kernels")
 #: The solver's twins in `_algebra.c`, or None.
-ALGEBRA = _built("_algebra", 1)
+ALGEBRA = _built("_algebra", 2)
 IN_USE = _KERNELS is not None and ALGEBRA is not None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.compiled import twin
 
 if TYPE_CHECKING:
     from cr_gp_estimator.estimation.backbone import Backbone
@@ -38,7 +39,7 @@ class Rows:
         means = (backbone.base_T_body, backbone.strain, backbone.twist)
         if not all(np.isfinite(array).all() for array in (body, *means)):
             raise FloatingPointError("the estimate is not finite")
-        blocks = np.stack([backbone.pose_covariance, body[:, 6:12, 6:12], body[:, 12:, 12:]])
+        blocks = np.array([backbone.pose_covariance, body[:, 6:12, 6:12], body[:, 12:, 12:]])
         xyz_quat = se3.to_xyz_quat(backbone.base_T_body)
         return cls(
             backbone.arclength_m, xyz_quat, backbone.strain, backbone.twist, *positive_definite(blocks)
@@ -51,15 +52,20 @@ class Rows:
 def positive_definite(covariances: Array) -> Array:
     """Mend what rounding does to a covariance whose variances span many orders of magnitude."""
     symmetric = (covariances + transposed(covariances)) / 2
-    largest = np.abs(symmetric).max(axis=(-1, -2), keepdims=True)
-    floor = np.maximum(_RELATIVE_VARIANCE_FLOOR * largest, np.finfo(float).tiny)
-    identity = np.eye(symmetric.shape[-1])
-    try:
-        np.linalg.cholesky(symmetric - floor * identity)
-    except np.linalg.LinAlgError:
-        smallest = np.linalg.eigvalsh(symmetric)[..., :1, None]
-        return symmetric + np.maximum(floor - smallest, 0.0) * identity
-    return symmetric
+    if is_definite(symmetric, _RELATIVE_VARIANCE_FLOOR).all():
+        return symmetric
+    lack = _floor(symmetric, _RELATIVE_VARIANCE_FLOOR) - np.linalg.eigvalsh(symmetric)[..., 0]
+    return symmetric + np.maximum(lack, 0.0)[..., None, None] * np.eye(6)
+
+
+@twin((), item_axes=2)
+def is_definite(symmetric: Array, share: float) -> Array:
+    """1 for each 6x6 matrix whose eigenvalues all exceed a share of its largest entry, and else 0."""
+    return (np.linalg.eigvalsh(symmetric)[..., 0] > _floor(symmetric, share)).astype(float)
+
+
+def _floor(symmetric: Array, share: float) -> Array:
+    return np.maximum(share * np.abs(symmetric).max(axis=(-1, -2)), np.finfo(float).tiny)
 
 
 def stamp_ns(header: Any) -> int:

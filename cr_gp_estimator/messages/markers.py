@@ -11,6 +11,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, spread_indices
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.messages.fields import Factory, Rows
 from cr_gp_estimator.sensors.fields import set_pose, set_xyz
 
@@ -56,16 +57,19 @@ class Markers:
     def shapes(self, samples: Rows, at_sensors: Array) -> Array:
         """Each marker's pose and scale. `at_sensors` are the backbone's poses at the sensors' arclengths."""
         positions_m = samples.xyz_quat[:, :3]
-        shapes = [
-            _cylinders(positions_m[self._joints], _TUBE_DIAMETER * self._length_m),
-            _ellipsoids(positions_m[self._centres], samples.pose_covariance[self._centres, :3, :3]),
-            (
-                se3.to_xyz_quat(at_sensors @ self._mounts),
-                np.full((len(at_sensors), 3), _SENSOR_SIZE * self._length_m),
-            ),
-        ]
-        poses, scales_m = (np.concatenate(part) for part in zip(*shapes, strict=True))
-        return np.concatenate([poses, np.maximum(scales_m, _MIN_SCALE_M)], axis=1)
+        joints_m, tube = positions_m.take(self._joints, 0), len(self._joints) - 1
+        shapes = np.empty((len(self.message.markers), 10))
+        ellipsoids, sensors = shapes[tube : tube + len(self._centres)], shapes[tube + len(self._centres) :]
+        shapes[:tube] = cylinders(joints_m[:-1], joints_m[1:], _TUBE_DIAMETER * self._length_m)
+        ellipsoids[:, :3] = positions_m.take(self._centres, 0)
+        ellipsoids[:, 3:7], variances = principal_axes(samples.pose_covariance[self._centres, :3, :3])
+        ellipsoids[:, 7:] = 2 * _SIGMAS * np.sqrt(variances)
+        sensors[:, :7], sensors[:, 7:] = (
+            se3.to_xyz_quat(at_sensors @ self._mounts),
+            _SENSOR_SIZE * self._length_m,
+        )
+        shapes[:, 7:] = np.maximum(shapes[:, 7:], _MIN_SCALE_M)
+        return shapes
 
     def paint(self, stale: bool, silent_sensors: Collection[str]) -> Hashable:
         """Colour the markers. Returns something that differs whenever the colours do."""
@@ -85,21 +89,22 @@ def assign_shapes(message: Any, shapes: Array) -> None:
         set_xyz(marker.scale, numbers[7:])
 
 
-def _cylinders(joints_m: Array, diameter_m: float) -> tuple[Array, Array]:
-    """Poses and scales of cylinders, whose axis is z, from each joint to the next."""
-    chords_m = np.diff(joints_m, axis=0)
+@twin((10,))
+def cylinders(starts_m: Array, ends_m: Array, diameter_m: float) -> Array:
+    """The pose and scale of a cylinder, whose axis is z, from each start to its end."""
+    chords_m = ends_m - starts_m
     lengths_m = np.linalg.norm(chords_m, axis=1)
     # A cylinder looks the same upside down, and pointing it upward avoids the half turn.
     x, y, z = (chords_m * np.copysign(1.0, chords_m[:, 2:])).T
     quaternions = np.column_stack([-y, x, np.zeros_like(x), z + lengths_m + 1e-12])
     quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
     diameters_m = np.full_like(lengths_m, diameter_m)
-    poses = np.column_stack([joints_m[:-1] + chords_m / 2, quaternions])
-    return poses, np.column_stack([diameters_m, diameters_m, lengths_m])
+    return np.column_stack([starts_m + chords_m / 2, quaternions, diameters_m, diameters_m, lengths_m])
 
 
-def _ellipsoids(centres_m: Array, covariances: Array) -> tuple[Array, Array]:
-    """Poses and scales (diameters) of spheres stretched along the covariances' axes."""
+@twin((4,), (3,), item_axes=2)
+def principal_axes(covariances: Array) -> tuple[Array, Array]:
+    """Quaternions of frames in which 3x3 covariances are diagonal, and those diagonals."""
     variances, axes = np.linalg.eigh(covariances)
     axes *= np.sign(np.linalg.det(axes))[:, None, None]
-    return se3.to_xyz_quat(se3.from_rotation_position(axes, centres_m)), 2 * _SIGMAS * np.sqrt(variances)
+    return se3.to_xyz_quat(se3.from_rotation_position(axes, np.zeros_like(variances)))[:, 3:], variances

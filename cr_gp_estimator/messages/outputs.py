@@ -141,7 +141,8 @@ class OutputMessages:
         if PATH in wanted:
             yield Output(PATH, self._path, self._header, stamp_ns, samples.xyz_quat, _assign_path)
         if STATE in wanted:
-            yield Output(STATE, self._state.fill(samples, estimate.stale), self._header, stamp_ns)
+            words = self._state.words(samples, estimate.stale)
+            yield Output(STATE, self._state.message, self._header, stamp_ns, words, self._state.assign)
         if MARKERS in wanted:
             markers = self._markers
             numbers = markers.shapes(samples, backbone.base_T_body[self._samples.stop :])

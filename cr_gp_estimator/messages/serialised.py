@@ -15,8 +15,8 @@ import numpy as np
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.messages.fields import set_stamp
 
-# No name, count or padding can hold these bytes. A number's index goes into the two that are zero.
-_NUMBER_MARK, _INDEX_BITS, _INDEX_STEP = 0x4A5B_6C7D_FF00_005B, 0xFFFF00, 0x100
+# No name, count or padding can hold these bytes. A number's index goes into the three that are zero.
+_NUMBER_MARK, _INDEX_BITS, _INDEX_STEP = 0x4A5B_6C7D_0000_00FF, 0xFFFF_FF00, 0x100
 _STAMP_MARK = (0x5BFF_FE5B, 0x1BFE_FF5B)  # seconds and nanoseconds
 _MOST_LAYOUTS = 32
 
@@ -28,14 +28,13 @@ class Output(NamedTuple):
     message: Any
     header: Any  # shared by all of the message's parts
     stamp_ns: int
-    numbers: Array | None = None  # float64 fields only; None if the message holds its data already
-    assign: Callable[[Any, Array], None] = lambda *_: None  # puts the numbers into the message
+    numbers: Array  # for float64 fields, or for raw bytes
+    assign: Callable[[Any, Array], None]  # puts the numbers into the message
     layout: Hashable = None  # changes whenever anything else in the message does
 
     def filled(self) -> Any:
         set_stamp(self.header, self.stamp_ns)
-        if self.numbers is not None:
-            self.assign(self.message, self.numbers)
+        self.assign(self.message, self.numbers)
         return self.message
 
 
@@ -45,19 +44,19 @@ class Serialiser:
         self._templates: dict[tuple[str, Hashable], _Template] = {}
 
     def __call__(self, output: Output) -> bytes:
-        if output.numbers is None:
-            return self._serialise(output.filled())
         key = output.topic, output.layout
         if key not in self._templates:
             if len(self._templates) >= _MOST_LAYOUTS:
                 del self._templates[next(iter(self._templates))]
-            self._templates[key] = _Template(output, output.numbers.shape, self._serialise)
+            self._templates[key] = _Template(output, self._serialise)
         return self._templates[key].filled(output.stamp_ns, output.numbers)
 
 
 class _Template:
-    def __init__(self, output: Output, shape: tuple[int, ...], serialise: Callable[[Any], bytes]) -> None:
-        marks = _NUMBER_MARK + _INDEX_STEP * np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
+    def __init__(self, output: Output, serialise: Callable[[Any], bytes]) -> None:
+        marks = _NUMBER_MARK + _INDEX_STEP * np.arange(output.numbers.size, dtype=np.int64).reshape(
+            output.numbers.shape
+        )
         marked = output._replace(stamp_ns=_STAMP_MARK[0] * 10**9 + _STAMP_MARK[1], numbers=marks.view(float))
         self._data = bytearray(serialise(marked.filled()))
         # Eight bytes at every fourth, which is where CDR can put a number or a stamp.

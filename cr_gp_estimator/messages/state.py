@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.messages.fields import Factory, Rows
 
 # RViz draws only float32 positions. Covariances need float64 to stay positive definite.
@@ -25,7 +26,7 @@ class StateCloud:
     def __init__(self, header: Any, count: int, new: Factory, pack_bytes: Callable[[bytes], Any]) -> None:
         self._pack_bytes = pack_bytes
         self._points = np.zeros(count, STATE_DTYPE)
-        self._cloud = cloud = new("sensor_msgs/msg/PointCloud2")
+        self.message = cloud = new("sensor_msgs/msg/PointCloud2")
         cloud.header = header
         cloud.height, cloud.width = 1, count
         cloud.point_step, cloud.row_step = STATE_DTYPE.itemsize, self._points.nbytes
@@ -37,7 +38,8 @@ class StateCloud:
             field.count = dtype.itemsize // dtype.base.itemsize
             cloud.fields.append(field)
 
-    def fill(self, samples: Rows, stale: bool) -> Any:
+    def words(self, samples: Rows, stale: bool) -> Array:
+        """The points' bytes, eight at a time."""
         points = self._points
         for name, column in zip(("x", "y", "z", "qx", "qy", "qz", "qw"), samples.xyz_quat.T, strict=True):
             points[name] = column
@@ -46,5 +48,7 @@ class StateCloud:
         for name in ("strain", "twist", "pose_covariance", "strain_covariance", "twist_covariance"):
             points[name] = getattr(samples, name).reshape(len(points), -1)
         points["stale"] = stale
-        self._cloud.data = self._pack_bytes(points.tobytes())
-        return self._cloud
+        return points.view(float)
+
+    def assign(self, message: Any, words: Array) -> None:
+        message.data = self._pack_bytes(words.tobytes())

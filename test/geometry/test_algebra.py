@@ -5,6 +5,7 @@ import pytest
 
 from cr_gp_estimator.estimation.solver.assembly import Assembly
 from cr_gp_estimator.estimation.solver.elimination import Quadratic, eliminate, finish
+from cr_gp_estimator.estimation.solver.marginals import Marginals
 from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.geometry import compiled
 
@@ -21,10 +22,11 @@ def lanes(request, monkeypatch):
         kernels.limit_lanes(8)
 
 
-def random_terms(rng, dof, slices):
+def random_terms(rng, dof, slices, far=True):
     """Sparse factors and samples, some naming a column twice, and the dense Gram matrix of their sum."""
     near = (np.arange(dof)[:, None] + rng.integers(0, 4, (dof, 5))).clip(max=dof - 1)
     columns = [near + dof * rng.integers(0, slices, near.shape), rng.integers(0, slices * dof, (1, 11))]
+    columns[1] *= far
     assembly, dense = Assembly(columns, dof), np.zeros((2 * dof + 1,) * 2)
     rows, samples = rng.normal(size=(2, dof, 3, 6)), rng.normal(size=(4, 2, 12))
     rows[rng.random(rows.shape) < 0.3] = 0
@@ -40,9 +42,10 @@ def random_terms(rng, dof, slices):
 
 
 @pytest.mark.parametrize("dof", [1, 7, 8, 25, 64, 99, 170])
-def test_an_elimination_equals_the_dense_schur_complement(lanes, dof):
+@pytest.mark.parametrize("far", [False, True])  # whether anything joins distant columns
+def test_an_elimination_equals_the_dense_schur_complement(lanes, dof, far):
     rng = np.random.default_rng(dof)
-    (within, own), (between, dense) = random_terms(rng, dof, 1), random_terms(rng, dof, 2)
+    (within, own), (between, dense) = random_terms(rng, dof, 1), random_terms(rng, dof, 2, far)
     root, gradient, columns = rng.normal(size=(dof, dof + 3)), rng.normal(size=dof), rng.normal(size=(dof, 9))
     prior = Quadratic(np.triu(root @ root.T), gradient, 2.0)
     own[:dof, :dof] += root @ root.T
@@ -65,6 +68,8 @@ def test_an_elimination_equals_the_dense_schur_complement(lanes, dof):
     close(np.r_[left.gradient, 2 * left.cost], schur[-1])
     close(conditional.upper_covariance(), np.triu(covariance))
     close(conditional.step(columns[:, 0]), -covariance @ (dense[:dof, -1] + cross.T @ columns[:, 0]))
+    gain, later = covariance @ cross.T, np.linalg.inv(own[:dof, :dof])
+    close(np.triu(Marginals([conditional, newest]).upper(0)), np.triu(covariance + gain @ later @ gain.T))
     close(conditional.cross.to_later(columns), cross @ columns)
     close(conditional.cross.to_earlier(columns), cross.T @ columns)
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from cr_gp_estimator.estimation.model.graph import Graph
+from cr_gp_estimator.estimation.model.grid import Grid
 from cr_gp_estimator.estimation.model.inserted_slice import SliceBelief
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.strengths import (
@@ -13,13 +16,22 @@ from cr_gp_estimator.estimation.model.strengths import (
 )
 from cr_gp_estimator.estimation.solver.triangular import diagonal_blocks, mirrored
 from cr_gp_estimator.geometry import states
-from cr_gp_estimator.geometry.arrays import Array, transposed
+from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
 from cr_gp_estimator.geometry.interpolation import IN_SPACE
 from cr_gp_estimator.geometry.states import DOF
 
 # Relative to itself the base is exact, but a covariance must be positive definite. In robot lengths or
 # radians.
 _FLOOR = 1e-6
+_OPEN = np.array([OPEN_STRAIN_GRADIENT, OPEN_STRAIN_GRADIENT, TWIST_GRADIENT])
+
+
+@lru_cache(maxsize=4)
+def _located(grid: Grid, arclengths_m: bytes) -> tuple[Indices, Array, Array]:
+    """Each place's segment and fraction, and what unit noise leaves open there. A node asks at every step."""
+    segment, fraction = grid.locate(np.frombuffer(arclengths_m))
+    noise = WhiteNoise(np.ones(6), np.ones(6), IN_SPACE)
+    return segment, fraction, noise.bridge(grid.spans_m[segment], fraction)
 
 
 def marginal_states(
@@ -31,15 +43,12 @@ def marginal_states(
     the prior leaves open between them.
     """
     grid, nodes = graph.grid, graph.layout.states(belief.mean)
-    segment, fraction = grid.locate(arclengths_m)
+    segment, fraction, unit_bridge = _located(grid, arclengths_m.tobytes())
     state, state_D_nodes = grid.between(nodes, segment, fraction)
     pairs = mirrored(diagonal_blocks(np.ascontiguousarray(belief.upper), 2 * DOF, DOF, grid.count - 1))
-    covariance = state_D_nodes @ pairs[segment] @ transposed(state_D_nodes)
-    softness = graph.softness[segment]
-    noise = WhiteNoise(
-        softness * strengths[OPEN_STRAIN_GRADIENT], softness * strengths[TWIST_GRADIENT], IN_SPACE
-    )
-    covariance += noise.bridge(grid.spans_m[segment], fraction)
+    covariance = state_D_nodes @ pairs.take(segment, 0) @ transposed(state_D_nodes)
+    softness = graph.softness.take(segment, 0)
+    covariance += unit_bridge * (softness[:, None] * strengths.take(_OPEN, 0)).reshape(-1, DOF, 1)
     if not graph.base_moves:
         return state, covariance
 

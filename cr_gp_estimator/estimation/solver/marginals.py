@@ -9,6 +9,7 @@ from scipy.linalg import blas, lapack
 
 from cr_gp_estimator.estimation.solver.elimination import Conditional
 from cr_gp_estimator.estimation.solver.triangular import BAND, mirrored
+from cr_gp_estimator.geometry import compiled
 from cr_gp_estimator.geometry.arrays import Array
 
 
@@ -77,6 +78,10 @@ def _gain(conditional: Conditional, upper: Array) -> Array:
 
 
 def _earlier(conditional: Conditional, next_upper: Array) -> Array:
+    if compiled.ALGEBRA and (cross := conditional.cross) is not None:
+        upper = np.empty(next_upper.shape)
+        compiled.ALGEBRA.earlier_covariance(conditional.factor, cross.places, cross.values, next_upper, upper)
+        return upper
     upper = conditional.upper_covariance()
     gain = _gain(conditional, upper)
     spread = blas.dsymm(1.0, next_upper.T, gain, side=1, lower=True)

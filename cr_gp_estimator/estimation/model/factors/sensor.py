@@ -38,6 +38,8 @@ from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
 from cr_gp_estimator.sensors import SensorModel, needs
 
+_OPEN_OVER_TIME = by_row(OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)[0]
+
 
 class Residuals(NamedTuple):
     """One sensor's samples, linearised and whitened but not yet weighted."""
@@ -106,6 +108,7 @@ class SensorFactor:
         self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
         fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
         open_along = WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
+        self._unit_noise = WhiteNoise(np.ones(6), self._softness, IN_TIME)
         period_s = 1 / config.window.rate_hz
         # The diagonal of `WhiteNoise.bridge`, averaged over the interval.
         open_over_time = np.r_[
@@ -198,8 +201,7 @@ class SensorFactor:
         if self._prior.is_derived:
             variance = strengths.reshape(len(rows), -1) @ self._open_variance
             return rows / np.sqrt(1 + spread**2 @ variance[..., None])
-        noise = WhiteNoise(
-            strengths[:, OPEN_ACCELERATION], self._softness * strengths[:, OPEN_STRAIN_RATE], IN_TIME
-        )
-        extra = spread @ noise.bridge(span_s, np.minimum(fraction, 1.0)) @ transposed(spread)
+        densities = strengths.reshape(len(rows), -1).take(_OPEN_OVER_TIME, axis=1)
+        bridge = self._unit_noise.bridge(span_s, np.minimum(fraction, 1.0)) * densities
+        extra = spread @ bridge @ transposed(spread)
         return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)
