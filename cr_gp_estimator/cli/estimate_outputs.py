@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     places = group.add_mutually_exclusive_group()
     places.add_argument(
-        "--samples", type=int, metavar="N", help="evenly spaced arclengths (default: each node)"
+        "--samples", type=int, metavar="N", help="evenly spaced arclengths (default: robot.nodes)"
     )
     places.add_argument(
         "--arclengths", type=_numbers, metavar="S,S,...", help="these arclengths in the CSV, in metres"
@@ -74,9 +74,15 @@ def open_writers(args: argparse.Namespace, config: Config, origin_ns: int) -> It
     writers: list[Writer] = []
     with ExitStack() as stack:
         if args.out:
-            write_rows = stack.enter_context(estimate_csv_writer(args.out, origin_ns, args.force))
-            arclengths_m = _arclengths_m(args, config)
-            writers.append(lambda estimate, time_s: write_rows(estimate.query(arclengths_m, time_s)))
+            with_contact, arclengths_m = config.mechanics is not None, _arclengths_m(args, config)
+            write_rows = stack.enter_context(
+                estimate_csv_writer(args.out, origin_ns, args.force, with_contact)
+            )
+
+            def write_backbone(estimate: Estimate, time_s: float) -> None:
+                write_rows(estimate.query(arclengths_m, time_s), estimate.contact(time_s))
+
+            writers.append(write_backbone)
         if args.tum:
             write_pose = stack.enter_context(tum_writer(args.tum, origin_ns, args.force))
             frame = config.frames[args.tum_frame]
@@ -95,10 +101,10 @@ def open_writers(args: argparse.Namespace, config: Config, origin_ns: int) -> It
         yield writers
 
 
-def _arclengths_m(args: argparse.Namespace, config: Config) -> Array | None:
-    if args.samples:
-        return np.linspace(0.0, config.robot.length_m, args.samples)
-    return np.unique(args.arclengths) if args.arclengths else None
+def _arclengths_m(args: argparse.Namespace, config: Config) -> Array:
+    if args.arclengths:
+        return np.unique(args.arclengths)
+    return np.linspace(0.0, config.robot.length_m, args.samples or config.robot.nodes)
 
 
 def _numbers(text: str) -> list[float]:

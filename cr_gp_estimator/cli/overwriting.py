@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cr_gp_estimator.configuration.storage import find_config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.recordings.estimate_csv import CSV_HEADER, TUM_HEADER
+from cr_gp_estimator.recordings.estimate_csv import CSV_SIGNATURE, TUM_HEADER
 from cr_gp_estimator.recordings.paths import storage_files, table_files
 
 
@@ -42,6 +42,7 @@ def _holds_data(file: Path) -> bool:
         if not file.is_file():
             return False
         with file.open("rb") as stream:
-            return not stream.read(len(CSV_HEADER)).startswith((CSV_HEADER.encode(), TUM_HEADER.encode()))
+            start = stream.read(len(CSV_SIGNATURE))
+        return not start.startswith((CSV_SIGNATURE.encode(), TUM_HEADER.encode()))
     except OSError:  # Reading the recording will explain it.
         return False

@@ -137,9 +137,7 @@ class Evaluator:
         """Evaluate an estimate that was saved."""
         start_s, end_s = self._span
         inside = (table.times_s > start_s - 1e-6) & (table.times_s < end_s + 1e-6)
-        by_time = (table.base_T_body, table.pose_covariance, table.strain, table.twist)
-        table = EstimateTable(table.times_s[inside], table.arclengths_m, *(part[inside] for part in by_time))
-        table = self._checked(table)
+        table = self._checked(table.select(inside))
         for probe in self._probes.values():
             probe.read(table)
         wanted_m = {name: reference.arclength_m for name, reference in self._recording.references.items()}

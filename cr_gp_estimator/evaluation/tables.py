@@ -27,8 +27,8 @@ def tabulate(backbones: Iterable[Backbone]) -> EstimateTable:
         )
     if not rows:
         raise InputError("No sample in that time span was usable. Check --start, --end and the units.")
-    times_s, *columns = map(np.array, zip(*rows, strict=True))
-    return EstimateTable(times_s, arclengths_m, *columns)
+    times_s, poses, covariance, strain, twist = map(np.array, zip(*rows, strict=True))
+    return EstimateTable(times_s, arclengths_m, poses, covariance, strain, twist)
 
 
 def column_at(table: EstimateTable, arclength_m: float) -> int | None:
