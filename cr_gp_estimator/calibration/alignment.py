@@ -1,6 +1,6 @@
 """Time offsets, mounts, biases and trackers by maximum likelihood, with the trajectory eliminated.
 
-Reference poses take part as precise sensors with no offset or mount, which fixes the clock and the frames.
+References take part as precise sensors whose clock and mount are known, which fixes the clock and the frames.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -121,14 +122,21 @@ def _slope(residuals: Residuals, problem: Problem[Graph], trial: Problem[Graph],
 
 
 def _with_references(config: Config, pieces: Sequence[Piece]) -> tuple[Config, list[Piece]]:
-    """The same with a pose sensor in the base frame at each arclength that has a reference."""
+    """The same with a sensor in the base frame for each reference."""
     noise_std = [_REFERENCE_LENGTHS * config.robot.length_m, _REFERENCE_RAD]
-    sensors, extended = {}, []
+    sensors: dict[str, dict[str, Any]] = {}
+    extended = []
     for piece in pieces:
         samples = dict(piece.recording.samples)
         for reference in piece.recording.references.values():
-            name = f"reference_at_{round(1e6 * reference.arclength_m)}_um"
-            sensors[name] = {"type": "pose", "arclength_m": reference.arclength_m, "noise_std": noise_std}
-            samples[name] = Samples(reference.stamps_s, se3.to_xyz_quat(reference.base_T_body))
+            is_pose = reference.has_orientation
+            block = {
+                "type": "pose" if is_pose else "position",
+                "arclength_m": reference.arclength_m,
+                "mount": se3.to_xyz_quat(reference.body_T_marker).tolist(),
+                "noise_std": noise_std if is_pose else noise_std[:1],
+            }
+            name = next((name for name in sensors if sensors[name] == block), f"as_reference_{len(sensors)}")
+            sensors[name], samples[name] = block, Samples(reference.stamps_s, reference.values)
         extended.append(replace(piece, recording=replace(piece.recording, samples=samples)))
     return updated(config, {"sensors": sensors}), extended

@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cr_gp_estimator.calibration.parameters import Kind, Parameter
+from cr_gp_estimator.calibration.scatter import axis_groups
 from cr_gp_estimator.configuration import Config, updated
 from cr_gp_estimator.estimation.model.noise import six
 from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.sensors import sensor_model
+from cr_gp_estimator.sensors import needs, sensor_models
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, POSITION, SPECIFIC_FORCE
 
 AXES = ("x", "y", "z", "rx", "ry", "rz")
-#: Sensor types that report a place in a tracker's frame.
-LOCATING = ("pose", "tf", "position")
 KNOTS = 5
 
-_TIME_S, _BIAS_RAD_S, _LENGTHS, _RAD = 0.05, 0.1, 0.1, 0.3
+_TIME_S, _LENGTHS, _RAD = 0.05, 0.1, 0.3
+_BIASES = {ANGULAR_RATE: 0.1, SPECIFIC_FORCE: 0.5}
+_OFFSET_SHARE = 0.15
 _REST_SHEAR, _REST_TURN_RAD, _COMPLIANCE = 0.03, 0.3, 0.3
 _STRENGTH = 1.0
 
 
 def clock_sensor(config: Config) -> str:
     """The sensor that the others' stamps are aligned to without a reference: the furthest that locates."""
-    sensors = config.enabled_sensors
-    return max(sensors, key=lambda name: (sensors[name].type in LOCATING, sensors[name].arclength_m))
+    models = sensor_models(config)
+    placed = {name: model.sensor.arclength_m for name, model in models.items()}
+    return max(models, key=lambda name: (placed[name] > 0, models[name].locates, placed[name]))
 
 
 def tracker_key(config: Config, tracker: str) -> str:
@@ -45,22 +49,28 @@ def anchor(config: Config, tracker: str) -> Array:
 def alignment(config: Config, with_reference: bool) -> list[Parameter]:
     """Time offsets, gyro mounts and biases, and with reference poses every mount and tracker."""
     found: list[Parameter] = []
-    for name, sensor in config.enabled_sensors.items():
-        key = f"sensors.{name}"
-        if with_reference or name != clock_sensor(config):
+    models, clock = sensor_models(config), clock_sensor(config)
+    for name, model in models.items():
+        key, sensor = f"sensors.{name}", model.sensor
+        if with_reference or name != clock:
             found.append(
                 Parameter(f"{key}.time_offset_s", "", Kind.ADDED, sensor.time_offset_s, (0,), _TIME_S)
             )
-        if sensor.type == "gyro":
-            found += _pose(config, f"{key}.mount", Kind.MOUNT, sensor.mount, range(3, 6))
-            bias = sensor.bias or (0.0,) * 3
+        # A point has no axes to turn, and a rate of turn is the same wherever it is measured.
+        shifts = with_reference and model.observes != (ANGULAR_RATE,)
+        turns = ANGULAR_RATE in model.observes or (with_reference and model.observes != (POSITION,))
+        if model.has_frame:
+            found += _pose(
+                config, f"{key}.mount", Kind.MOUNT, sensor.mount, [0, 1, 2] * shifts + [3, 4, 5] * turns
+            )
+        for quantity in model.observes if "bias" in model.settings else ():
+            bias = tuple(model.per_axis(sensor.bias or 0.0).tolist())
             found += [
-                Parameter(f"{key}.bias", AXES[i], Kind.ADDED, bias, (i,), _BIAS_RAD_S) for i in range(3)
+                Parameter(f"{key}.bias", model.axes[i], Kind.ADDED, bias, (i,), _BIASES[quantity])
+                for i in range(len(bias))[model.axes_of(quantity)]
+                if quantity in _BIASES
             ]
-        elif with_reference:
-            axes = range(3 if sensor.type == "position" else 6)
-            found += _pose(config, f"{key}.mount", Kind.MOUNT, sensor.mount, axes)
-    used = {sensor.tracker for sensor in config.enabled_sensors.values() if sensor.type in LOCATING}
+    used = {model.sensor.tracker for model in models.values() if model.locates}
     for name, tracker in config.trackers.items():
         if with_reference and name in used and not tracker.reference_sensor:
             found += _pose(config, tracker_key(config, name), Kind.FRAME, tracker.pose, range(6))
@@ -91,8 +101,9 @@ def with_knots(config: Config) -> Config:
 
 
 def shape(config: Config) -> list[Parameter]:
-    """The rest strain and the compliance in bending and torsion at each knot."""
+    """The rest strain and the compliance in bending, torsion and any stretch at each knot."""
     found, profile = [], Profile(config)
+    stretch = [config.robot.axis] * config.robot.extensible
     spread = np.repeat([_REST_SHEAR, _REST_TURN_RAD / config.robot.length_m], 3)
     for name, knot in config.prior.profile.items():
         key, rest = f"prior.profile.{name}", tuple(profile.rest_strain(np.array(knot.arclength_m)))
@@ -102,7 +113,7 @@ def shape(config: Config) -> list[Parameter]:
         compliance = tuple(six(knot.compliance))
         found += [
             Parameter(f"{key}.compliance", AXES[i], Kind.SCALED, compliance, (i,), _COMPLIANCE)
-            for i in range(3, 6)
+            for i in (*stretch, 3, 4, 5)
         ]
     return found
 
@@ -110,22 +121,18 @@ def shape(config: Config) -> list[Parameter]:
 def noises(config: Config) -> list[Parameter]:
     """Each sensor's noise, linear and angular apart."""
     found: list[Parameter] = []
-    for name, sensor in config.enabled_sensors.items():
-        if not sensor.use_message_covariance:
-            axes = sensor_model(config, name).axes
-            start = np.repeat(sensor.noise_std, len(axes) // len(sensor.noise_std))
-            groups = {"linear": (0, 1, 2), "angular": (3, 4, 5)} if axes == AXES else {"": range(len(axes))}
-            measured = {
-                part: tuple(group)
-                for part, group in groups.items()
-                if any(axes[i] in (sensor.axes or axes) for i in group)
-            }
-            found += _scales(f"sensors.{name}.noise_std", start, measured)
+    for name, model in sensor_models(config).items():
+        if not model.sensor.use_message_covariance:
+            found += _scales(
+                f"sensors.{name}.noise_std", model.per_axis(model.sensor.noise_std), axis_groups(model)
+            )
     return found
 
 
 def prior_strengths(config: Config) -> list[Parameter]:
     """The prior's noises. A rod bends far more easily than it twists, so along it those two are apart."""
+    if config.prior.is_derived:
+        return [Parameter("prior.scale", "", Kind.SCALED, config.prior.scale, (0,), _STRENGTH)]
     torsion = 3 + "xyz".index(config.robot.backbone_axis)
     halves: dict[str, tuple[int, ...]] = {"linear": (0, 1, 2), "angular": (3, 4, 5)}
     thirds = {"linear": (0, 1, 2), "bending": tuple({3, 4, 5} - {torsion}), "torsion": (torsion,)}
@@ -134,6 +141,24 @@ def prior_strengths(config: Config) -> list[Parameter]:
         start = getattr(config.prior, name)
         if start is not None:
             found += _scales(f"prior.{name}", six(start), thirds if name == "strain_gradient_std" else halves)
+    return found
+
+
+def is_of_motion(strength: Parameter) -> bool:
+    """Whether a strength says how the robot moves, as against which shapes it takes."""
+    return strength.key.endswith(("acceleration_std", "strain_rate_std", "twist_gradient_std"))
+
+
+def tendon_offsets(config: Config) -> list[Parameter]:
+    """Of the tendons whose tension or travel is measured."""
+    models = [m for m in sensor_models(config).values() if set(m.needs) & set(needs.OF_MECHANICS)]
+    measured = {name for model in models for name in model.sensor.tendons or ()}
+    found = []
+    for name, tendon in config.mechanics.tendons.items() if config.mechanics else ():
+        key, spread_m = f"mechanics.tendons.{name}.offset_m", _OFFSET_SHARE * math.hypot(*tendon.offset_m)
+        for i in range(2) if name in measured else ():
+            part = AXES[(config.robot.axis + 1 + i) % 3]
+            found.append(Parameter(key, part, Kind.ADDED, tendon.offset_m, (i,), spread_m))
     return found
 
 

@@ -11,6 +11,8 @@ from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors import sensor_models
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE
 
 _FEWEST_BLOCKS = 3
 
@@ -18,12 +20,16 @@ _FEWEST_BLOCKS = 3
 def biases_at_rest(config: Config, still: Sequence[Piece]) -> dict[str, list[float]]:
     """Each gyro's mean reading at rest. The median over the blocks discards any in which the robot crept."""
     changes = {}
-    for name, sensor in config.enabled_sensors.items():
-        if sensor.type == "gyro":
-            readings = [block.samples(name).values for block in still]
-            means = [values.mean(axis=0) for values in readings if len(values)]
+    for name, model in sensor_models(config).items():
+        if ANGULAR_RATE in model.observes and "bias" in model.settings:
+            readings = [block.usable(name, model).values for block in still]
+            means = [
+                values[:, model.values_of(ANGULAR_RATE)].mean(axis=0) for values in readings if len(values)
+            ]
             if len(means) >= _FEWEST_BLOCKS:
-                changes[f"sensors.{name}.bias"] = np.median(means, axis=0).tolist()
+                bias = model.per_axis(model.sensor.bias or 0.0)
+                bias[model.axes_of(ANGULAR_RATE)] = np.median(means, axis=0)
+                changes[f"sensors.{name}.bias"] = bias.tolist()
     return changes
 
 

@@ -40,6 +40,9 @@ def log_likelihood(problem: Problem[Graph], solution: Solution) -> tuple[float, 
     for residuals in solution.residuals:
         _, _, whiteners, weights = residuals.readings
         scales = whiteners.diagonal(axis1=1, axis2=2) * np.sqrt(weights)[:, None]
+        if problem.graph.config.prior.is_derived:  # which widens each sample's noise
+            plain = apply(whiteners, residuals.errors)
+            scales = scales * np.divide(residuals.rows[..., -1], plain, np.ones_like(plain), where=plain != 0)
         total += np.log(scales[scales > 0] / np.sqrt(2 * np.pi)).sum()
         count += int((scales > 0).sum())
     return float(total), count

@@ -47,7 +47,7 @@ def moved(config: Config, parameters: Sequence[Parameter], steps: Array) -> Conf
         if kind is Kind.ADDED:
             value = start + step.reshape(start.shape)
         elif kind is Kind.SCALED:
-            value = np.maximum(start * np.exp(step), _SMALLEST_STD)
+            value = np.maximum(start * np.exp(step.reshape(start.shape)), _SMALLEST_STD)
         else:
             pose, change = se3.from_xyz_quat(start), se3.exp(step)
             value = se3.to_xyz_quat(pose @ change if kind is Kind.MOUNT else change @ pose)

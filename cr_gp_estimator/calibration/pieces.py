@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cr_gp_estimator.calibration.catalogue import LOCATING
+from cr_gp_estimator.calibration.scatter import as_axes, scatter_std
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.evaluation.tables import SAME_PLACE_M
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, spread_indices
 from cr_gp_estimator.recordings import Recording, Reference
+from cr_gp_estimator.sensors import SensorModel, sensor_model
+from cr_gp_estimator.sensors import quantities as q
 from cr_gp_estimator.sensors.samples import Samples
 
 #: More than this is thinned evenly, which bounds the time that a calibration takes.
@@ -27,6 +29,9 @@ _FEWEST_SAMPLES = 5
 _REFERENCE_HZ = 30.0
 # Motion is a change of more than this within a block: in robot lengths, and in radians.
 _MOVED_LENGTHS, _MOVED_RAD = 0.015, 0.07
+# White noise alone ranges over 2.6 standard deviations, as `_swing` measures it.
+_MOVED_SIGMAS = 4.0
+_FEWEST_REFERENCE_POSES = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,32 @@ class Piece:
         part = slice(*whole.stamps_s.searchsorted((self.start_s, self.end_s)))
         return Samples(whole.stamps_s[part], whole.values[part])
 
+    def usable(self, name: str, model: SensorModel) -> Samples:
+        """One sensor's samples within it, less those that its type rejects."""
+        samples = self.samples(name)
+        values = samples.values.reshape(-1, model.value_size)
+        sound = np.isfinite(values).all(axis=1) & np.array(
+            [model.fault(v) is None for v in values.tolist()], bool
+        )
+        return Samples(samples.stamps_s[sound], values[sound])
+
+    @property
+    def references(self) -> dict[str, Reference]:
+        """The part within it of each reference that has enough."""
+        parts = {
+            name: reference.select(slice(*reference.stamps_s.searchsorted((self.start_s, self.end_s))))
+            for name, reference in self.recording.references.items()
+        }
+        return {name: part for name, part in parts.items() if len(part.stamps_s) >= _FEWEST_REFERENCE_POSES}
+
+    @property
+    def has_references(self) -> bool:
+        """Beyond the base."""
+        return any(reference.arclength_m > 0 for reference in self.references.values())
+
+    def without_references(self) -> Piece:
+        return replace(self, recording=replace(self.recording, references={}))
+
     def poses(self, name: str) -> Samples:
         """A pose sensor's samples as 4x4 matrices, less any with a zero quaternion."""
         samples = self.samples(name)
@@ -49,9 +80,9 @@ class Piece:
         return Samples(samples.stamps_s[usable], se3.from_xyz_quat(values[usable]))
 
     def reference_at(self, arclength_m: float) -> Samples:
-        """The reference poses at one arclength, if it has any."""
+        """The backbone's poses at one arclength, if a reference gives them."""
         for reference in self.recording.references.values():
-            if abs(reference.arclength_m - arclength_m) < SAME_PLACE_M:
+            if reference.has_orientation and abs(reference.arclength_m - arclength_m) < SAME_PLACE_M:
                 part = slice(*reference.stamps_s.searchsorted((self.start_s, self.end_s)))
                 return Samples(reference.stamps_s[part], reference.base_T_body[part])
         return Samples(np.empty(0), np.empty((0, 4, 4)))
@@ -100,7 +131,9 @@ def split(config: Config, wholes: Sequence[Piece]) -> Split:
             f"{MIN_USED_S:g} s. Record 30 s in which the robot bends every way, or widen --start and --end."
         )
     most = int(MAX_USED_S / _BLOCK_S if moved else _HELD_OUT_EVERY)
-    used = [used[index] for index in spread_indices(len(used), most)]
+    if len(used) > most:  # in pairs, since each piece costs a warm-up
+        pairs = spread_indices(len(used) // 2, (most + 1) // 2)
+        used = [used[2 * pair + half] for pair in pairs for half in (0, 1)]
     held_out = used[min(2, len(used) - 1) :: _HELD_OUT_EVERY]
     fitted, still = (
         [block for block in group if not any(block is held for held in held_out)] for group in (used, still)
@@ -119,13 +152,9 @@ def _with_sparse_references(whole: Piece) -> Piece:
     """Poses much closer together than the time slices add work and no information."""
     references = {}
     for name, reference in whole.recording.references.items():
-        if not reference.has_orientation:  # The fit compares whole poses.
-            continue
         period_s = np.median(np.diff(reference.stamps_s)) if len(reference.stamps_s) > 1 else np.inf
         some = slice(None, None, max(int(1 / (_REFERENCE_HZ * period_s)), 1))
-        references[name] = Reference(
-            reference.arclength_m, reference.stamps_s[some], reference.base_T_body[some]
-        )
+        references[name] = reference.select(some)
     return replace(whole, recording=replace(whole.recording, references=references))
 
 
@@ -162,19 +191,29 @@ def _robot_moves(config: Config, block: Piece) -> bool:
 
 
 def _sensor_moves(config: Config, name: str, block: Piece) -> bool | None:
-    sensor, samples = config.sensors[name], block.samples(name)
-    values = samples.values
-    if len(values) < _FEWEST_SAMPLES or sensor.type not in ("gyro", *LOCATING):
+    model, length_m = sensor_model(config, name), config.robot.length_m
+    samples = block.usable(name, model)
+    series = as_axes(model, samples.values) if len(samples.values) >= _FEWEST_SAMPLES else None
+    least = {
+        **dict.fromkeys((q.POSITION, q.LINEAR_VELOCITY), _MOVED_LENGTHS * length_m),
+        **dict.fromkeys((q.ORIENTATION, q.ANGULAR_RATE), _MOVED_RAD),
+        q.CURVATURE: _MOVED_RAD / length_m,
+    }
+    shown = [quantity for quantity in least if model.measures(quantity)]
+    if series is None or not shown:
         return None
-    if sensor.type == "gyro":
-        turns = (values - values.mean(axis=0))[1:] * np.diff(samples.stamps_s)[:, None]
-        return _swing(turns.cumsum(axis=0)) > _MOVED_RAD
-    if _swing(values[:, :3]) > _MOVED_LENGTHS * config.robot.length_m:
-        return True
-    if sensor.type == "position" or sensor.axes is not None:
-        return False
-    poses = block.poses(name).values
-    return len(poses) > 0 and _swing(se3.log(se3.inverse(poses[0]) @ poses)[:, 3:]) > _MOVED_RAD
+    scatter = scatter_std(model, [samples.values])
+    noise = np.nan_to_num(model.per_axis(model.sensor.noise_std) if scatter is None else scatter)
+    for quantity in shown:
+        place = model.axes_of(quantity)
+        values, std = (series * model.measured)[:, place], noise[place].max()
+        if quantity in (q.ANGULAR_RATE, q.LINEAR_VELOCITY):
+            steps_s = np.diff(samples.stamps_s)
+            values = ((values - values.mean(axis=0))[1:] * steps_s[:, None]).cumsum(axis=0)
+            std *= np.linalg.norm(steps_s) / 2
+        if _swing(values) > max(least[quantity], _MOVED_SIGMAS * std):
+            return True
+    return False
 
 
 def _swing(values: Array) -> float:

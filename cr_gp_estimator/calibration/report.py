@@ -6,22 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from cr_gp_estimator.calibration.noise import shrinkage
 from cr_gp_estimator.calibration.procedure import Calibration
 from cr_gp_estimator.configuration import Config, to_parameters
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.sensors import sensor_models
 
 _FIGURES = {
     "tip_mm": ("tip error (mm)", 2),
     "tip_rad": ("tip error (rad)", 4),
     "body_mm": ("body error (mm)", 2),
     "body_rad": ("body error (rad)", 4),
-    "nees": ("NEES (6 is honest)", 1),
+    "nees": ("NEES", 1),
     "log_likelihood": ("log-likelihood per reading", 2),
     "dropout_mm": ("error in dropouts (mm)", 2),
     "dropout_rad": ("error in dropouts (rad)", 4),
 }
 _PROFILE = "prior.profile."
-_WORSE = 1.1
+# An error is worth a warning if it grows by this factor, and by this many robot lengths or radians.
+_WORSE, _WORSE_LENGTHS, _WORSE_RAD = 1.25, 0.005, 0.02
+_MUCH_SMALLER = 2.0
 
 
 def changed(original: Config, calibration: Calibration) -> dict[str, tuple[Any, Any]]:
@@ -37,23 +41,27 @@ def text(original: Config, calibration: Calibration) -> str:
     if len(rows) < len(changes):
         knots = len(calibration.config.prior.profile)
         rows.append(("prior.profile", f"rest shape and compliance at {knots} knots"))
+    rejected = [(stage, "") for stage in calibration.rejected]
     sections = [
-        _section("Changed:", rows),
+        _section("Changed:", rows) or "Nothing was changed.",
         _section("Not excited by this motion, so left alone:", _unexcited(calibration)),
+        _section("Fitted, but no better on the held-out data, so left alone:", rejected),
         figures(calibration),
     ]
     return "\n\n".join(section for section in sections if section)
 
 
 def figures(calibration: Calibration) -> str:
-    source = "sensors and reference poses" if calibration.with_reference else "the sensors alone"
+    source = "sensors and references" if calibration.with_reference else "the sensors alone"
     fitted_s, held_out_s = calibration.fitted_s, calibration.held_out_s
     lines = [
         f"Fitted to {fitted_s:.1f} s of {source}. On another {held_out_s:.1f} s, held out:",
         f"  {'':28}{'before':>10}{'after':>10}",
     ]
-    for key, (label, decimals) in _FIGURES.items():
+    for key in _FIGURES:
+        label, decimals = _FIGURES[key]
         if key in calibration.before and key in calibration.after:
+            label += f" (ideally {calibration.after['ideal_nees']:.2g})" if key == "nees" else ""
             lines.append(
                 f"  {label:28}{calibration.before[key]:10.{decimals}f}{calibration.after[key]:10.{decimals}f}"
             )
@@ -66,19 +74,28 @@ def warnings(original: Config, calibration: Calibration) -> list[str]:
         found.append(
             "The robot hardly moves, which shows only gyro biases and noise. Record it bending every way."
         )
-    if not calibration.with_reference and any(key.endswith("_std") for key in changed(original, calibration)):
+    narrowed = [
+        name
+        for name, model in sensor_models(original).items()
+        if model.locates and shrinkage(original, calibration.config, name) > _MUCH_SMALLER
+    ]
+    if narrowed and not calibration.with_reference:
         found.append(
-            "Without reference poses the noise found is the sensors' scatter, not their systematic error, "
-            "so the covariance may be overconfident. To keep your own values, add --keep '*_std'."
+            f"The noise found for {', '.join(narrowed)} is scatter alone. Without references a tracker's "
+            "slow errors do not show, so the covariance may be overconfident. To keep your own values, "
+            "add --keep '*_std'."
         )
+    margins = {"mm": 1e3 * _WORSE_LENGTHS * original.robot.length_m, "rad": _WORSE_RAD}
     worse = [
         _FIGURES[key][0]
-        for key in before.keys() & after.keys() - {"nees"}
-        if (after[key] < before[key] - 0.1 if key == "log_likelihood" else after[key] > _WORSE * before[key])
+        for key in before.keys() & after.keys()
+        if (margin := margins.get(key.rpartition("_")[2])) and calibration.moved
+        if after[key] > max(_WORSE * before[key], before[key] + margin)
     ]
     if worse:
         found.append(
-            f"On the held-out data these got worse: {', '.join(sorted(worse))}. Record more varied motion, "
+            f"On the held-out data these got worse, though the rest improved: {', '.join(sorted(worse))}. "
+            "Record more varied motion, "
             "add --keep '*_std', or stay with the original configuration."
         )
     return found

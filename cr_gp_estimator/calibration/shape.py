@@ -23,7 +23,7 @@ from cr_gp_estimator.estimation.solver.assembly import EARLIER, LATER
 from cr_gp_estimator.estimation.solver.elimination import solve_many
 from cr_gp_estimator.evaluation.metrics import Errors
 from cr_gp_estimator.evaluation.tables import nearest
-from cr_gp_estimator.geometry import states
+from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array
 
 _NUDGE = 1e-4
@@ -56,7 +56,11 @@ class ShapeFit:
         accuracy, reach = self._accuracy(errors), 1.0
         for attempt in range(replays):
             progress((attempt + 2) / (replays + 2))
-            slopes = [s.of(part) for s, parts in zip(sensitivities, errors, strict=True) for part in parts]
+            slopes = [
+                sensitivity.of(part, piece.recording.references[name].body_T_marker)
+                for sensitivity, piece, parts in zip(sensitivities, self._pieces, errors, strict=True)
+                for name, part in parts.items()
+            ]
             hessian, gradient = accuracy.normal_equations(np.concatenate(slopes))
             hessian += np.eye(len(hessian))
             free = self._free = self._excited(hessian) if self._free is None else self._free
@@ -71,11 +75,11 @@ class ShapeFit:
                 reach /= 2
         return config
 
-    def _errors(self, config: Config) -> list[list[Errors]]:
+    def _errors(self, config: Config) -> list[dict[str, Errors]]:
         return [live_errors(config, piece) for piece in self._pieces]
 
-    def _accuracy(self, errors: Sequence[Sequence[Errors]]) -> Accuracy:
-        return Accuracy([part for parts in errors for part in parts], seconds(self._pieces))
+    def _accuracy(self, errors: Sequence[dict[str, Errors]]) -> Accuracy:
+        return Accuracy([part for parts in errors for part in parts.values()], seconds(self._pieces))
 
     def _excited(self, hessian: Array) -> np.ndarray:
         dof = 1 - np.linalg.inv(hessian).diagonal()
@@ -95,12 +99,13 @@ class _Sensitivity:
         columns = np.stack([self._gradient(graph) - gradient for graph in graphs], axis=-1) / _NUDGE
         self._slopes = -solve_many(solution.conditionals, columns)
 
-    def of(self, errors: Errors) -> Array:
+    def of(self, errors: Errors, body_T_marker: Array) -> Array:
         """The Jacobian [M, 6, parameters] of a reference's errors."""
         graph = self._problem.graph
         index, site = nearest(self._problem.times_s, errors.times_s), Site(graph.grid, errors.arclength_m)
         state, state_D_nodes = site.in_slices(graph.layout.states(self._slices[index]))
         in_body = state_D_nodes[:, :6] @ self._slopes[index[:, None], graph.layout.node(site.nodes).ravel()]
+        in_body[:, :3] -= se3.hat(body_T_marker[:3, 3]) @ in_body[:, 3:]  # a turn swings the marker
         rotation = states.pose_of(state)[:, None, :3, :3]
         return -(rotation @ in_body.reshape(len(index), 2, 3, -1)).reshape(in_body.shape)
 

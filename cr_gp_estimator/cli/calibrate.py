@@ -1,7 +1,10 @@
 """Fit a configuration to recordings, and show before and after on data that was held out.
 
   from the sensors alone  time offsets, gyro mounts and biases, noise and prior strengths
-  with reference poses    also trackers, every mount, the base, the rest shape and the stiffness
+  with references         also trackers, every mount, the base, the rest shape and the compliance
+  with a mechanics block  also stiffness, friction and the tendons' offsets
+
+A change that does not improve the held-out data is undone.
 
 Record 30 s or more in which the robot bends every way, slowly and fast, and rests for a few seconds.
 
@@ -14,6 +17,9 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 from cr_gp_estimator.calibration import calibrate, report
@@ -23,6 +29,8 @@ from cr_gp_estimator.cli.overwriting import check_apart
 from cr_gp_estimator.configuration import save_config
 from cr_gp_estimator.configuration.storage import find_config
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.estimation.status import fault_warnings
+from cr_gp_estimator.evaluation.residuals import setup_faults
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY",
         help="leave a setting or block alone, such as prior or 'sensors.*.mount'; repeatable",
     )
-    group.add_argument("--sensors-only", action="store_true", help="ignore the recordings' reference poses")
+    group.add_argument("--sensors-only", action="store_true", help="ignore the recordings' references")
     group.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     options.add_force_argument(parser)
 
@@ -50,14 +58,15 @@ def run(args: argparse.Namespace) -> int:
     recordings = [options.recording_from(args, config, path) for path in args.recording]
     spans = [Piece(recording, *recording.span(args.start, args.end)) for recording in recordings]
     with options.progress_bar("Calibrating") as progress:
-        calibration = calibrate(config, spans, not args.sensors_only, args.keep, progress)
+        calibration = calibrate(config, spans, not args.sensors_only, args.keep, progress, _stage_logger())
 
     names = ", ".join(json.dumps(path.resolve().name) for path in args.recording)
     origin = f"Written by cr-gp calibrate from {json.dumps(find_config(args.config).name)} and {names}."
     if args.keep:
         origin += f"\nKept as they were: {', '.join(map(json.dumps, args.keep))}."
     save_config(calibration.config, out, f"{origin}\n{report.figures(calibration)}")
-    for warning in report.warnings(config, calibration):
+    faults = setup_faults(calibration.config, recordings[0].samples, spans[0].start_s, spans[0].end_s)
+    for warning in (*fault_warnings(faults), *report.warnings(config, calibration)):
         options.warn(warning)
     if args.json:
         summary = {
@@ -68,11 +77,23 @@ def run(args: argparse.Namespace) -> int:
             "after": calibration.after,
             "changed": list(report.changed(config, calibration)),
             "unexcited": {key: parts for key, parts in calibration.unexcited.items() if parts},
+            "rejected": calibration.rejected,
         }
         print(json.dumps(summary))
     else:
         print(f"{report.text(config, calibration)}\n\nWrote {out}.")
     return 0
+
+
+def _stage_logger() -> Callable[[str], None]:
+    """A log has no progress bar, so it gets a line for each stage."""
+    began_s = time.monotonic()
+
+    def log(stage: str) -> None:
+        if not sys.stderr.isatty():
+            print(f"cr-gp: {time.monotonic() - began_s:3.0f} s: fitting {stage}", file=sys.stderr, flush=True)
+
+    return log
 
 
 def _check_output(out: Path, args: argparse.Namespace) -> None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cr_gp_estimator.calibration import calibrate, catalogue, rough
+from cr_gp_estimator.calibration import calibrate, catalogue, closed_form, lags
 from cr_gp_estimator.calibration.alignment import align
-from cr_gp_estimator.calibration.honesty import FITTED_NEES, fit_strengths, rescaled
+from cr_gp_estimator.calibration.consistency import FITTED_NEES, fit_strengths, rescaled
 from cr_gp_estimator.calibration.shape import ShapeFit
 from cr_gp_estimator.calibration.validation import against_references
 from cr_gp_estimator.configuration import updated
@@ -53,8 +53,9 @@ def test_references_give_the_tracker_mounts_and_clock_from_far_off(located):
     if not located:
         planted["trackers.aurora.pose"] = pose(0.3, -0.1, 0.2, 1.0, -1.5, 0.8)
     pieces = [recorded(planted, references=True, config=config)]
-    config = updated(config, rough.against_references(config, pieces))
-    config = updated(config, rough.of_gyros(config, pieces))
+    config = updated(config, lags.time_offsets(config, pieces, True))
+    config = updated(config, closed_form.against_references(config, pieces))
+    config = updated(config, closed_form.of_gyros(config, pieces))
     config, _ = align(config, pieces, catalogue.alignment(config, True), True, quiet)
 
     for name in ("aurora1", "gyro_mid", "gyro_ee"):
@@ -66,9 +67,10 @@ def test_references_give_the_tracker_mounts_and_clock_from_far_off(located):
             assert distance_m < 0.002 and angle_rad < 0.015, key
 
 
-def test_settings_that_are_nearly_right_get_no_rough_correction():
+def test_settings_that_are_nearly_right_get_no_closed_form_correction():
     pieces = [recorded({"sensors.gyro_ee.mount": pose(0, 0, 0, 0.05, 0, 0)}, references=True)]
-    assert rough.against_references(nominal(), pieces) == rough.of_gyros(nominal(), pieces) == {}
+    assert closed_form.against_references(nominal(), pieces) == closed_form.of_gyros(nominal(), pieces) == {}
+    assert lags.time_offsets(nominal(), pieces, True) == {}
 
 
 def test_bending_in_one_plane_leaves_the_turn_about_that_axis_alone():
@@ -121,7 +123,7 @@ def test_references_give_the_rest_shape_and_the_stiffness_profile():
     assert (profile.compliance(knots_m)[:, [3, 5]] == 1.0).all()
 
 
-def test_references_make_an_overconfident_sensor_honest():
+def test_references_make_an_overconfident_sensor_consistent():
     config = nominal(**{"sensors.aurora1.noise_std": [0.0007, 0.01]})
     pieces = [recorded({"sensors.aurora1.noise_std": [0.004, 0.01]}, 3.0, references=True, noise="config")]
     tip = [parameter for parameter in catalogue.noises(config) if parameter.key.startswith("sensors.aurora1")]

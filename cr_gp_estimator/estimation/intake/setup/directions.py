@@ -112,7 +112,7 @@ def _judge_gyro(name: str, gyro: _Gyro, witness: str, near_m: float, at_m: float
         return {name: None}
     if turn.before > _MISFITS:
         # In a circling motion a delay looks like a turn, so the two compete.
-        late = [_unexplained(gyro.read(lag_s), predicted) for lag_s in _LAGS_S]
+        late = [unexplained(gyro.read(lag_s), predicted) for lag_s in _LAGS_S]
         if min(late) < min(turn.after, turn.before / _BETTER):
             lag_s = _LAGS_S[int(np.argmin(late))]
             finding = f"Its stamps are about {abs(lag_s):.2f} s {'later' if lag_s < 0 else 'earlier'}"
@@ -148,7 +148,7 @@ def judge_curvatures(
         is_between = len(sides) == 2
         if len(others) >= 2:
             first, second = (across * _centred(_at(times_s, *bends[other])) for other in others[:2])
-            if _unexplained(first, second) > 2 * _MISFITS:
+            if unexplained(first, second) > 2 * _MISFITS:
                 continue
             predicted, against = first + second, f"'{others[0]}' and '{others[1]}' predict"
         elif witness and places.is_clamped:
@@ -160,7 +160,7 @@ def judge_curvatures(
         # In one plane, a turned sensor cannot be told from a rod that bends another way there.
         if len(read) >= _FEWEST_PAIRS and min(map(_lesser_rms, (_centred(read), predicted))) > _LEAST_BEND:
             turn = _best_turn(_centred(read), predicted)
-            opposed = _unexplained(-_centred(read), predicted) < _MISFITS  # as the two halves of an S are
+            opposed = unexplained(-_centred(read), predicted) < _MISFITS  # as the two halves of an S are
             if turn.is_gross and turn.after < _FITS and (is_between or not opposed):
                 verdicts[name] = turn.fault(against)
             elif turn.before < _FITS:
@@ -186,17 +186,17 @@ def _best_turn(read: Array, predicted: Array) -> _Turn:
     # A trace of the identity settles the turn about an axis that was the only one to move.
     products = predicted.T @ read
     rotation = se3.nearest_rotation(products + 0.02 * np.linalg.norm(products) * np.eye(3))
-    return _Turn(rotation, _unexplained(read, predicted), _unexplained(read @ rotation.T, predicted))
+    return _Turn(rotation, unexplained(read, predicted), unexplained(read @ rotation.T, predicted))
 
 
-def _unexplained(first: Array, second: Array) -> float:
+def unexplained(first: Array, second: Array) -> float:
     """The share of one signal's power that no positive multiple of the other accounts for."""
     shared = max(float(np.vdot(first, second)), 0.0)
     return 1 - shared**2 / (float(np.vdot(first, first) * np.vdot(second, second)) + 1e-30)
 
 
 def _misfit(read: Array, predicted: Array) -> float:
-    """As `_unexplained`, but size counts too."""
+    """As `unexplained`, but size counts too."""
     return _rms(read - predicted) ** 2 / (_rms(read) * _rms(predicted) + 1e-30)
 
 

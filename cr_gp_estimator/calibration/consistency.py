@@ -1,5 +1,6 @@
-"""Noise and prior strengths under which the live estimate is both close to the reference and honest about it.
+"""Noise and prior strengths under which the live estimate is close to the reference, and consistent.
 
+An estimate is consistent if its errors are as large as its covariance says.
 A tracker's white noise is far below its slow, systematic error, which only a reference can show.
 """
 
@@ -19,7 +20,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.evaluation.metrics import Errors
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 
-#: The mean NEES aimed at on the fitted data. It is under 6 because errors on other data are larger.
+#: The mean NEES of a pose aimed at on the fitted data. It is under 6 because errors on other data are larger.
 FITTED_NEES = 4.0
 
 _ITERATIONS = 2
@@ -74,21 +75,17 @@ def fit_strengths(
 
 def rescaled(config: Config, pieces: Sequence[Piece], parameters: Sequence[Parameter]) -> Config:
     """Every strength times one factor, which leaves the mean alone and sets the NEES."""
-    errors = [part for piece in pieces for part in live_errors(config, piece)]
-    nees = np.average(np.concatenate([part.nees for part in errors]), weights=Accuracy(errors, 1.0).share)
+    errors = [part for piece in pieces for part in live_errors(config, piece).values()]
+    nees = np.average(
+        np.concatenate([part.nees * 6 / part.dof for part in errors]), weights=Accuracy(errors, 1.0).share
+    )
     return moved(config, parameters, np.full(len(parameters), np.log(nees / FITTED_NEES) / 2))
 
 
-def outlier_thresholds(original: Config, fitted: Config) -> dict[str, float]:
-    """Wider where a sensor's noise has shrunk, so that what was no outlier does not become one."""
-    changes = {}
-    for name, sensor in original.enabled_sensors.items():
-        shrunk = np.exp(np.log(sensor.noise_std).mean() - np.log(fitted.sensors[name].noise_std).mean())
-        for setting in ("gate_sigma", "robust_sigma"):
-            changes[f"sensors.{name}.{setting}"] = getattr(sensor, setting) * max(
-                round(float(shrunk), 1), 1.0
-            )
-    return changes
+def _padded(covariances: Array) -> Array:
+    padded, dof = np.tile(np.eye(6), (len(covariances), 1, 1)), covariances.shape[-1]
+    padded[:, :dof, :dof] = covariances
+    return padded
 
 
 def _bounded_step(hessian: Array, gradient: Array) -> Array:
@@ -104,15 +101,20 @@ class _Score:
     """The reference's negative log-likelihood under the live estimate, plus the cost of its error's size."""
 
     def __init__(self, config: Config, pieces: Sequence[Piece]) -> None:
-        errors: list[Errors] = [part for piece in pieces for part in live_errors(config, piece)]
+        errors: list[Errors] = [part for piece in pieces for part in live_errors(config, piece).values()]
         self._accuracy = Accuracy(errors, seconds(pieces))
-        self._covariance = np.concatenate([part.covariance for part in errors])
+        # A position alone is padded with a rotation that has no error and a variance of 1.
+        self._covariance = np.concatenate([_padded(part.covariance) for part in errors])
+        self._known = self._accuracy.known
         self._whitener = np.linalg.inv(np.linalg.cholesky(self._covariance))
         self._whitened = apply(self._whitener, self._accuracy.error)
         share = self._accuracy.share
         # The covariance's overall scale is set afterwards, so only its shape is judged.
-        self._scale = share @ (self._whitened**2).sum(axis=1) / (6 * share.sum())
-        surprise = 3 * np.log(self._scale) - np.log(self._whitener.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        dof = self._known.sum(axis=1)
+        self._scale = share @ (self._whitened**2).sum(axis=1) / (share @ dof)
+        surprise = dof / 2 * np.log(self._scale) - np.log(self._whitener.diagonal(axis1=1, axis2=2)).sum(
+            axis=1
+        )
         self.cost = float(share @ surprise) + _ACCURACY_WEIGHT * self._accuracy.cost
 
     def slopes_to(self, other: _Score) -> tuple[Array, Array]:
@@ -125,8 +127,8 @@ class _Score:
 
     def normal_equations(self, error_slopes: Array, covariance_slopes: Array) -> tuple[Array, Array]:
         share, whitened = self._accuracy.share, self._whitened / np.sqrt(self._scale)
-        mean_slope = np.einsum("m,miip->p", share, covariance_slopes) / (6 * share.sum())
-        shapes = covariance_slopes - np.eye(6)[..., None] * mean_slope
+        mean_slope = np.einsum("m,miip->p", share, covariance_slopes) / (share @ self._known.sum(axis=1))
+        shapes = covariance_slopes - (np.eye(6) * self._known[:, None])[..., None] * mean_slope
         slopes = self._whitener @ error_slopes / np.sqrt(self._scale)
         root = np.sqrt(share)[:, None, None]
         rows = np.concatenate([root * slopes, root * shapes.reshape(len(share), 36, -1) / np.sqrt(2)], axis=1)

@@ -1,4 +1,4 @@
-"""Closed-form corrections of settings that are too far off for Gauss-Newton to start from.
+"""Closed-form corrections of mounts and trackers that are too far off for Gauss-Newton to start from.
 
 Each replaces a setting only if it explains the data several times better.
 """
@@ -12,37 +12,33 @@ from scipy.spatial.transform import Rotation
 
 from cr_gp_estimator.calibration.catalogue import anchor, tracker_key
 from cr_gp_estimator.calibration.direct import mean_pose
+from cr_gp_estimator.calibration.lags import BETTER, matched, rates
 from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.evaluation.tables import nearest
+from cr_gp_estimator.estimation.intake.setup.directions import unexplained
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
+from cr_gp_estimator.sensors import SensorModel, sensor_models
+from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, ORIENTATION
 from cr_gp_estimator.sensors.samples import Samples
 
 Changes = dict[str, float | list[float]]
 
-_LAGS_S = np.linspace(-0.5, 0.5, 101)
-_GROSS_S, _GROSS_RAD, _GROSS_LENGTHS = 0.035, 0.3, 0.1
-_BETTER = 2.0
-_NEAR_S = 0.04
-_TURN_SPAN_S = 0.1
-_FEWEST_PAIRS = 20
+_GROSS_RAD, _GROSS_LENGTHS = 0.3, 0.1
 
 
 def against_references(config: Config, pieces: Sequence[Piece]) -> Changes:
-    """The reference's clock, and the tracker and mount of each pose sensor that has a reference beside it."""
+    """The tracker and mount of each pose sensor that has a reference beside it."""
     changes: Changes = {}
     placed: dict[str, Array] = {}  # base_T_tracker, once the furthest of its sensors has settled it
-    sensors, lag_s = config.enabled_sensors, None
+    sensors = config.enabled_sensors
     for name in sorted(_whole_poses(config), key=lambda name: -sensors[name].arclength_m):
         sensor = sensors[name]
         streams = [(_poses(config, piece, name), _reference(piece, sensor.arclength_m)) for piece in pieces]
         pairs = [(own, true) for own, true in streams if own is not None and true is not None]
-        if lag_s is None and pairs:
-            lag_s = _lag_s([(_rates(own), _rates(true)) for own, true in pairs])
-        if not pairs or (matched := _matched(pairs, lag_s or 0.0)) is None:
+        if (both := matched(pairs)) is None:
             continue
-        seen, true = matched
+        seen, true = both
         base_T_tracker = placed.get(sensor.tracker, _base_T_tracker(config, pieces, sensor.tracker))
         mount = se3.from_xyz_quat(sensor.mount)
         misfit = _misfit(config, base_T_tracker @ seen, true @ mount)
@@ -50,51 +46,51 @@ def against_references(config: Config, pieces: Sequence[Piece]) -> Changes:
             if sensor.tracker and sensor.tracker not in placed:
                 base_T_tracker = _hand_eye(seen, true, mount)
             mount = mean_pose(se3.inverse(true) @ base_T_tracker @ seen)
-            if _BETTER * _misfit(config, base_T_tracker @ seen, true @ mount) > misfit:
+            if BETTER * _misfit(config, base_T_tracker @ seen, true @ mount) > misfit:
                 continue
             changes[f"sensors.{name}.mount"] = se3.to_xyz_quat(mount).tolist()
             if sensor.tracker:
                 pose = base_T_tracker @ _tracker_T_anchor(config, pieces, sensor.tracker)
                 changes[tracker_key(config, sensor.tracker)] = se3.to_xyz_quat(pose).tolist()
         placed[sensor.tracker] = base_T_tracker
-    if lag_s:
-        changes |= {f"sensors.{name}.time_offset_s": s.time_offset_s + lag_s for name, s in sensors.items()}
     return changes
 
 
 def of_gyros(config: Config, pieces: Sequence[Piece]) -> Changes:
-    """Each gyro's latency and axes, from the turning of the nearest pose sensor beyond the base."""
+    """Each gyro's axes, from the turning of the nearest pose sensor beyond the base."""
     changes: Changes = {}
-    sensors = config.enabled_sensors
+    sensors, models = config.enabled_sensors, sensor_models(config)
     witnesses = [name for name in _whole_poses(config) if sensors[name].arclength_m > 0]
     for name, gyro in sensors.items():
-        if gyro.type != "gyro" or not witnesses or gyro.arclength_m == 0:
+        if models[name].measures(ANGULAR_RATE) < 3 or not witnesses or gyro.arclength_m == 0:
             continue
         witness = min(witnesses, key=lambda other: abs(sensors[other].arclength_m - gyro.arclength_m))
         pairs = []
         for piece in pieces:
-            samples, poses = piece.samples(name), _poses(config, piece, witness)
-            if len(samples.stamps_s) > 1 and poses is not None:
-                own = Samples(samples.stamps_s + gyro.time_offset_s, samples.values - (gyro.bias or 0.0))
-                body = Samples(
-                    poses.stamps_s, poses.values @ se3.inverse(se3.from_xyz_quat(sensors[witness].mount))
-                )
-                pairs.append((own, _rates(body)))
-        lag_s = _lag_s(pairs)
-        if lag_s:
-            changes[f"sensors.{name}.time_offset_s"] = gyro.time_offset_s + lag_s
-        if (matched := _matched(pairs, lag_s)) is None:
+            own = _body_rates(piece, name, models[name], ANGULAR_RATE, np.eye(4))
+            mount = se3.from_xyz_quat(sensors[witness].mount)
+            body = _body_rates(piece, witness, models[witness], ORIENTATION, mount)
+            pairs += [(own, body)] if own and body else []
+        if (both := matched(pairs)) is None:
             continue
-        read, body_rates = matched
+        read, body_rates = both
         mount = se3.from_xyz_quat(gyro.mount)
         # A trace of the configured mount settles the turn about an axis that was the only one to move.
         products = body_rates.T @ read
         rotation = se3.nearest_rotation(products + 1e-3 * np.linalg.norm(products) * mount[:3, :3])
-        was, now = (_unexplained(read @ turn.T, body_rates) for turn in (mount[:3, :3], rotation))
-        if _BETTER * now < was and Rotation.from_matrix(mount[:3, :3].T @ rotation).magnitude() > _GROSS_RAD:
+        was, now = (unexplained(read @ turn.T, body_rates) for turn in (mount[:3, :3], rotation))
+        if BETTER * now < was and Rotation.from_matrix(mount[:3, :3].T @ rotation).magnitude() > _GROSS_RAD:
             mount[:3, :3] = rotation
             changes[f"sensors.{name}.mount"] = se3.to_xyz_quat(mount).tolist()
     return changes
+
+
+def _body_rates(piece: Piece, name: str, model: SensorModel, quantity: str, mount: Array) -> Samples | None:
+    samples = piece.usable(name, model)
+    if len(samples.stamps_s) < 3:
+        return None
+    found = rates(model, samples, quantity)
+    return Samples(found.stamps_s + model.sensor.time_offset_s, found.values @ mount[:3, :3].T)
 
 
 def _hand_eye(tracker_T_sensor: Array, base_T_body: Array, mount: Array) -> Array:
@@ -113,49 +109,6 @@ def _hand_eye(tracker_T_sensor: Array, base_T_body: Array, mount: Array) -> Arra
     return se3.from_rotation_position(rotation, (gap_m + true @ lever_m).mean(axis=0))
 
 
-def _lag_s(pairs: Sequence[tuple[Samples, Samples]]) -> float:
-    """What to add to the first series' times for its angular speed to follow the second's, or 0."""
-    costs = []
-    for lag_s in _LAGS_S:
-        matched = _matched(pairs, lag_s)
-        if matched is None:
-            return 0.0
-        costs.append(_unexplained(*(np.linalg.norm(rates, axis=1) for rates in matched)))
-    best = int(np.argmin(costs))
-    gross = abs(_LAGS_S[best]) > _GROSS_S and _BETTER * costs[best] < costs[len(costs) // 2]
-    return float(_LAGS_S[best]) if gross else 0.0
-
-
-def _unexplained(first: Array, second: Array) -> float:
-    """The share of one signal's power that no positive multiple of the other accounts for."""
-    return float(
-        1
-        - np.maximum(np.vdot(first, second), 0.0) ** 2
-        / (np.vdot(first, first) * np.vdot(second, second) + 1e-30)
-    )
-
-
-def _matched(pairs: Sequence[tuple[Samples, Samples]], lag_s: float) -> tuple[Array, Array] | None:
-    """The values of both series at the times that they share, if there are enough."""
-    firsts, seconds = [], []
-    for first, second in pairs:
-        index = nearest(first.stamps_s + lag_s, second.stamps_s)
-        close = np.abs(first.stamps_s[index] + lag_s - second.stamps_s) < _NEAR_S
-        firsts.append(first.values[index[close]])
-        seconds.append(second.values[close])
-    if sum(map(len, firsts)) < _FEWEST_PAIRS:
-        return None
-    return np.concatenate(firsts), np.concatenate(seconds)
-
-
-def _rates(poses: Samples) -> Samples:
-    """Body angular rates, over spans long enough to rise above the noise."""
-    end = np.minimum(poses.stamps_s.searchsorted(poses.stamps_s + _TURN_SPAN_S), len(poses.stamps_s) - 1)[:-1]
-    spans_s = np.maximum(poses.stamps_s[end] - poses.stamps_s[:-1], _TURN_SPAN_S / 10)
-    turns = se3.log(se3.inverse(poses.values[:-1]) @ poses.values[end])[:, 3:]
-    return Samples(poses.stamps_s[:-1] + spans_s / 2, turns / spans_s[:, None])
-
-
 def _misfit(config: Config, first: Array, second: Array) -> float:
     """The typical distance between two runs of poses, where 1 is gross."""
     distance_m = np.median(np.linalg.norm((first - second)[:, :3, 3], axis=1))
@@ -164,11 +117,7 @@ def _misfit(config: Config, first: Array, second: Array) -> float:
 
 
 def _whole_poses(config: Config) -> list[str]:
-    return [
-        name
-        for name, sensor in config.enabled_sensors.items()
-        if sensor.type in ("pose", "tf") and len(sensor.axes or range(6)) == 6
-    ]
+    return [name for name, model in sensor_models(config).items() if model.measures_whole_pose]
 
 
 def _poses(config: Config, piece: Piece, name: str) -> Samples | None:
