@@ -50,7 +50,7 @@ class Rows:
 
 
 def positive_definite(covariances: Array) -> Array:
-    """Mend what rounding does to a covariance whose variances span many orders of magnitude."""
+    """Mend what rounding does to a 6x6 covariance whose variances span many orders of magnitude."""
     symmetric = (covariances + transposed(covariances)) / 2
     if is_definite(symmetric, _RELATIVE_VARIANCE_FLOOR).all():
         return symmetric

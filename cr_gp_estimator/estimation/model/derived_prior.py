@@ -83,7 +83,9 @@ class DerivedPrior:
         self._seen_gradients = max(seen - 1, 1.0)
         self._floor = np.array([T["a_shear"], T["a_stretch"], T["a_bend"], T["a_tors"]]) ** 2
         self._axis = axis
-        seen = any(model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values())
+        seen = any(
+            model.measures(ORIENTATION) == 3 and model.sensor.arclength_m > 0 for model in models.values()
+        )
         self._torsion_gain = T["a_tors_seen"] if seen else T["a_gain_tors"]
         self._extensible = config.robot.extensible
         if config.robot.extensible:
@@ -133,7 +135,8 @@ class DerivedPrior:
     def levels(self) -> Array:
         strain, gradient, twist, change, uneven = self._motion
         size = (
-            self._floor + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], self._torsion_gain]) * strain
+            self._floor
+            + np.array([T["a_gain_lin"], T["a_gain_lin"], T["a_gain"], self._torsion_gain]) * strain
         )
         if not self._extensible:
             size[:2] = self._floor[:2]
