@@ -18,13 +18,13 @@ import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.arrays import Array, Indices
+from cr_gp_estimator.simulation.cells import CELLS, STRAIGHT, CellRod
 
 TENDONS_PER_SEGMENT = 3
 MAX_SEGMENTS = 3
-CELLS = 48  # Of constant strain; a multiple of every number of segments.
 
-_STRAIGHT = np.array([0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
+_BUCKLING_WEIGHT = 7.84  # of an upright rod, in EI / L²
 _RELAXATION = 0.75
 _MAX_ITERATIONS = 300
 _TOLERANCE = 1e-7
@@ -76,43 +76,77 @@ class Rod:
         thirds = np.arange(TENDONS_PER_SEGMENT) + np.arange(self.segments)[:, None] / self.segments
         return 2 * np.pi / TENDONS_PER_SEGMENT * thirds
 
+    @property
+    def cells(self) -> CellRod:
+        """Its tendons are called a1, a2, a3 in the first segment, b1, b2, b3 in the second, and so on."""
+        angles, segments = self.tendon_angles_rad.ravel(), np.arange(self.segments)
+        return CellRod(
+            self.length_m,
+            np.tile(self.stiffness, (CELLS, 1)),
+            np.tile(STRAIGHT, (CELLS, 1)),
+            np.tile([0.0, 0.0, -self.weight_n_per_m * self.length_m / CELLS], (CELLS, 1)),
+            tuple(f"{'abc'[i]}{number + 1}" for i in segments for number in range(TENDONS_PER_SEGMENT)),
+            self.tendon_offset_m * np.column_stack([np.cos(angles), np.sin(angles)]),
+            np.repeat(self.length_m * (segments + 1) / self.segments, TENDONS_PER_SEGMENT),
+        )
+
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """One shape for each of F load cases."""
+    """One shape for each of F load cases, with its loads."""
 
     base_T_body: Array  # [F, CELLS + 1, 4, 4], at the ends of the cells
     strain: Array  # [F, CELLS, 6], per metre of the fully extended rod
+    wrench: Array  # [F, CELLS + 1, 6] of the push and the weight beyond each end, about the base's origin
+    push_n: Array  # [F, 3]
+    push_at_m: Array  # [F]
+    tendons: tuple[str, ...]
+    tensions_n: Array  # [F, T]
+    travel_m: Array  # [F, T]: how far each tendon has been pulled in from the rest shape
 
 
 def solve_statics(
-    rod: Rod,
+    rod: Rod | CellRod,
     tensions_n: Array,
     tip_force_n: Array,
     extension: Array | None = None,
+    push_at_m: Array | None = None,
 ) -> Equilibrium:
-    """Solve for tensions [F, segments, 3] and a tip force [F, 3] given in the base frame.
+    """Solve for tensions [F, T] or [F, segments, 3], and a force [F, 3] given in the base frame.
 
-    `extension` [F, segments] is each segment's present length as a fraction of its full length.
+    The force acts at the tip, or at the cell's end that is nearest to `push_at_m` [F]. `extension`
+    [F, segments] is each segment's present length as a fraction of its full length.
     """
-    segment_of_cell = np.arange(CELLS) * rod.segments // CELLS
-    scale = np.ones((len(tensions_n), CELLS, 1)) if extension is None else extension[:, segment_of_cell, None]
-    crosses_cell = segment_of_cell[:, None] <= np.repeat(np.arange(rod.segments), TENDONS_PER_SEGMENT)
-    cell_tensions_n = tensions_n.reshape(len(tensions_n), 1, -1) * crosses_cell
+    rod, count = rod.cells if isinstance(rod, Rod) else rod, len(tip_force_n)
+    extension = np.ones((count, 1)) if extension is None else extension
+    scale = extension[:, np.arange(CELLS) * extension.shape[1] // CELLS, None]
+    tensions_n, crossed = tensions_n.reshape(count, len(rod.tendons)), rod.reach(rod.tendon_ends_m)
+    cell_tensions_n = tensions_n[:, None] * crossed
     cell_m = rod.length_m / CELLS
+    pushed = np.full(count, CELLS) if push_at_m is None else np.rint(push_at_m / cell_m).astype(np.intp)
+    push_at_m = np.linspace(0.0, rod.length_m, CELLS + 1)[pushed]
     dimensionless = np.repeat([1.0, rod.length_m], 3)
+    # A heavy rod's weight overcorrects each guess, so it needs smaller steps.
+    heaviness = np.linalg.norm(rod.weight_n.sum(axis=0)) / rod.force_n / _BUCKLING_WEIGHT
+    relaxation = min(_RELAXATION, 1 / (1 + float(heaviness)))
 
-    strain = _STRAIGHT - _tendon_wrench(rod, _STRAIGHT, cell_tensions_n) / rod.stiffness
-    for _ in range(_MAX_ITERATIONS):
+    strain = rod.rest_strain - _tendon_wrench(rod, rod.rest_strain, cell_tensions_n) / rod.stiffness
+    for _ in range(round(_MAX_ITERATIONS * _RELAXATION / relaxation)):
         ends, middles = _integrate(strain * scale * cell_m)
-        external = _external_wrench(rod, middles, ends[:, -1, :3, 3], tip_force_n)
-        change = (
-            _STRAIGHT + (external - _tendon_wrench(rod, strain, cell_tensions_n)) / rod.stiffness - strain
-        )
+        wrench = _wrench_beyond(rod, ends, middles, tip_force_n, pushed)
+        elastic = _at_middles(rod, wrench, middles) - _tendon_wrench(rod, strain, cell_tensions_n)
+        change = rod.rest_strain + elastic / rod.stiffness - strain
         if np.abs(change * dimensionless).max() < _TOLERANCE:
-            return Equilibrium(ends, strain * scale)
-        strain = strain + _RELAXATION * change
-    raise InputError("The simulated rod found no equilibrium. Reduce its tip force, weight or tensions.")
+            paths = [np.linalg.norm(_tendon_tangents(rod, e), axis=0) for e in (rod.rest_strain, strain)]
+            travel_m = cell_m * (crossed * (paths[0] - scale * paths[1])).sum(axis=1)
+            return Equilibrium(
+                ends, strain * scale, wrench, tip_force_n, push_at_m, rod.tendons, tensions_n, travel_m
+            )
+        strain = strain + relaxation * change
+    raise InputError(
+        "The simulated rod found no equilibrium. It may buckle under its weight: check the units of its "
+        "stiffness and mass, and the direction of gravity."
+    )
 
 
 def _integrate(cell_twists: Array) -> tuple[Array, Array]:
@@ -127,24 +161,31 @@ def _integrate(cell_twists: Array) -> tuple[Array, Array]:
     return ends, middles
 
 
-def _tendon_wrench(rod: Rod, strain: Array, cell_tensions_n: Array) -> Array:
-    angles = rod.tendon_angles_rad.ravel()
-    x, y = rod.tendon_offset_m * np.cos(angles), rod.tendon_offset_m * np.sin(angles)
+def _tendon_tangents(rod: CellRod, strain: Array) -> Array:
+    """[3, ..., T], each as long as the tendon's path along one metre of the backbone."""
+    x, y = rod.tendon_offsets_m.T
     vx, vy, vz, ux, uy, uz = (strain[..., axis, None] for axis in range(6))
-    tangent_x, tangent_y, tangent_z = vx - uz * y, vy + uz * x, vz + ux * y - uy * x
-    pull = cell_tensions_n / np.sqrt(tangent_x**2 + tangent_y**2 + tangent_z**2)
-    fx, fy, fz = pull * tangent_x, pull * tangent_y, pull * tangent_z
+    return np.array([vx - uz * y, vy + uz * x, vz + ux * y - uy * x])
+
+
+def _tendon_wrench(rod: CellRod, strain: Array, cell_tensions_n: Array) -> Array:
+    (x, y), tangents = rod.tendon_offsets_m.T, _tendon_tangents(rod, strain)
+    pull = cell_tensions_n / np.linalg.norm(tangents, axis=0)
+    fx, fy, fz = (pull * tangent for tangent in tangents)
     return np.stack([fx.sum(-1), fy.sum(-1), fz.sum(-1), fz @ y, -fz @ x, fy @ x - fx @ y], axis=-1)
 
 
-def _external_wrench(rod: Rod, middles: Array, tip_m: Array, tip_force_n: Array) -> Array:
-    """The tip force and the weight beyond the middle of each cell, in the body frame there."""
-    position_m = middles[..., :3, 3]
-    cell_weight_n = np.array([0.0, 0.0, -rod.weight_n_per_m * rod.length_m / CELLS])
-    cells_beyond = np.arange(CELLS)[::-1, None]
-    summed_levers_m = np.cumsum(position_m[:, ::-1], axis=1)[:, ::-1] - (cells_beyond + 1) * position_m
-    force = tip_force_n[:, None] + (cells_beyond + 0.5) * cell_weight_n
-    moment = np.cross(tip_m[:, None] - position_m, tip_force_n[:, None]) + np.cross(
-        summed_levers_m, cell_weight_n
-    )
-    return (np.stack([force, moment], axis=-2) @ middles[..., :3, :3]).reshape(*force.shape[:-1], 6)
+def _wrench_beyond(rod: CellRod, ends: Array, middles: Array, push_n: Array, pushed: Indices) -> Array:
+    """At each end of a cell: the push and the weight from there to the tip, about the base's origin."""
+    cases, loads = np.arange(len(ends)), np.zeros((len(ends), CELLS + 1, 6))
+    loads[:, :-1, :3], loads[:, :-1, 3:] = rod.weight_n, np.cross(middles[..., :3, 3], rod.weight_n)
+    loads[cases, pushed] += np.hstack([push_n, np.cross(ends[cases, pushed, :3, 3], push_n)])
+    return np.cumsum(loads[:, ::-1], axis=1)[:, ::-1]
+
+
+def _at_middles(rod: CellRod, wrench: Array, middles: Array) -> Array:
+    """The same at the middle of each cell, in the body frame there."""
+    beyond_n = wrench[:, 1:, :3]
+    moment = wrench[:, 1:, 3:] - np.cross(middles[..., :3, 3], beyond_n)
+    in_base = np.stack([beyond_n + rod.weight_n / 2, moment], axis=-2)
+    return (in_base @ middles[..., :3, :3]).reshape(*beyond_n.shape[:-1], 6)

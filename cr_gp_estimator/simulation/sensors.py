@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError, suggest
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.sensors import SensorModel, sensor_model
+from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION
 from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation.motion import Motion
+from cr_gp_estimator.simulation.quantities import SensorTruth, channels
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -27,38 +30,9 @@ MAX_SAMPLES = 5_000_000
 _CLOCK_ERROR = 2e-3
 
 
-@dataclass(frozen=True)
-class Device:
-    """A typical device of one sensor type."""
-
-    rate_hz: float
-    noise_std: tuple[float, ...]
-
-
-DEVICES = {
-    "pose": Device(40.0, (0.5e-3,) * 3 + (5e-3,) * 3),  # an electromagnetic tracker
-    "tf": Device(100.0, (0.3e-3,) * 3 + (3e-3,) * 3),  # motion capture
-    "position": Device(40.0, (0.5e-3,) * 3),
-    "gyro": Device(104.0, (1e-3,) * 3),
-    "linear_velocity": Device(50.0, (5e-3,) * 3),
-    "strain": Device(100.0, (1e-4,) * 3 + (0.05,) * 3),  # fibre Bragg gratings
-}
-
-
 def true_values(motion: Motion, config: Config, name: str, times_s: ArrayLike) -> Array:
     """A sensor's noise-free readings, in its own mounted frame and, for a place, its tracker's."""
-    sensor = config.sensors[name]
-    _device(config, name)
-    body_T_sensor = se3.from_xyz_quat(sensor.mount)
-    if sensor.type in ("pose", "tf", "position"):
-        base_T_sensor = motion.pose(sensor.arclength_m, times_s) @ body_T_sensor
-        pose = se3.inverse(_base_T_tracker(config, sensor.tracker)) @ base_T_sensor
-        return pose[..., :3, 3] if sensor.type == "position" else se3.to_xyz_quat(pose)
-    rate = motion.strain if sensor.type == "strain" else motion.twist
-    values = rate(sensor.arclength_m, times_s) @ se3.adjoint(se3.inverse(body_T_sensor)).T
-    if sensor.type == "gyro":
-        return values[..., 3:] + (sensor.bias or 0.0)
-    return values[..., :3] if sensor.type == "linear_velocity" else values
+    return _true_values(motion, config, name, sensor_model(config, name), times_s)
 
 
 def noisy_values(
@@ -72,13 +46,15 @@ def noisy_values(
     """Readings with the noise of a typical `device`, the `config`'s `noise_std`, or `none`."""
     if noise not in NOISE_SOURCES:
         raise InputError(f"'{noise}' is not a source of noise. {suggest(noise, NOISE_SOURCES)}")
-    values = true_values(motion, config, name, times_s)
+    model = sensor_model(config, name)
+    values = _true_values(motion, config, name, model, times_s)
     if noise == "none":
         return values
-    std = _noise_std(config, name, noise)
-    draws = std * rng.standard_normal((*values.shape[:-1], len(std)))
-    is_pose = values.shape[-1] == 7
-    return se3.to_xyz_quat(se3.from_xyz_quat(values) @ se3.exp(draws)) if is_pose else values + draws
+    std = model.sensor.noise_std if noise == "config" else [part.noise_std for part in channels(model, name)]
+    draws = model.per_axis(std) * rng.standard_normal((*values.shape[:-1], len(model.axes)))
+    if model.reads_pose:
+        return se3.to_xyz_quat(se3.from_xyz_quat(values) @ se3.exp(draws))
+    return _perturbed(model, values, draws)
 
 
 def in_dropout(motion: Motion, config: Config, name: str, times_s: ArrayLike) -> np.ndarray:
@@ -108,27 +84,27 @@ def simulate_sensors(
         if dropout:
             times_s = times_s[~in_dropout(motion, config, name, times_s)]
         values = noisy_values(motion, config, name, times_s, rng, noise)
+        if noise == "config" and np.any(sensor.bias_std):  # a bias of which the estimator is not told
+            values = values + rng.normal(scale=sensor_model(config, name).per_axis(sensor.bias_std))
         samples[name] = Samples(times_s - sensor.time_offset_s, values)
     return samples
 
 
-def _base_T_tracker(config: Config, name: str) -> Array:
-    if not name:
-        return np.eye(4)
-    if config.trackers[name].reference_sensor:  # The configuration does not know, so it stands aside, turned.
-        return se3.exp(
-            np.array([0.5, -0.3, 0.2, 0.4, -0.9, 1.3]) * np.repeat([config.robot.length_m, 1.0], 3)
-        )
-    return se3.from_xyz_quat(config.trackers[name].pose)
+def _true_values(motion: Motion, config: Config, name: str, model: SensorModel, times_s: ArrayLike) -> Array:
+    truth = SensorTruth(motion, config, model.sensor, np.asarray(times_s, dtype=float))
+    values = np.concatenate([part.value(truth) for part in channels(model, name)], axis=-1)
+    return values + (model.sensor.bias or 0.0)
 
 
-def _device(config: Config, name: str) -> Device:
-    kind = config.sensors[name].type
-    if kind not in DEVICES:
-        raise InputError(
-            f"'{name}' is of type '{kind}', and only {', '.join(DEVICES)} can be simulated. Switch it off."
-        )
-    return DEVICES[kind]
+def _perturbed(model: SensorModel, values: Array, draws: Array) -> Array:
+    """An orientation is turned by its three draws, and all else has its own added."""
+    if ORIENTATION not in model.observes:
+        return values + draws
+    columns, axes = model.values_of(ORIENTATION), model.axes_of(ORIENTATION)
+    turned = Rotation.from_quat(values[..., columns]) * Rotation.from_rotvec(draws[..., axes])
+    result = values + np.insert(draws, axes.stop, 0.0, axis=-1)
+    result[..., columns] = turned.as_quat()
+    return result
 
 
 def _sample_times_s(
@@ -136,7 +112,8 @@ def _sample_times_s(
 ) -> Array:
     period_s = config.sensors[name].sample_period_s
     if rate_hz is None:
-        rate_hz = 1 / period_s if period_s else _device(config, name).rate_hz
+        typical_hz = min(part.rate_hz for part in channels(sensor_model(config, name), name))
+        rate_hz = 1 / period_s if period_s else typical_hz
     if not (duration_s > 0 and rate_hz > 0 and duration_s * rate_hz <= MAX_SAMPLES):
         raise InputError(
             f"Cannot simulate '{name}' for {duration_s:g} s at {rate_hz:g} Hz. "
@@ -152,18 +129,13 @@ def _dropping_sensor(config: Config) -> str | None:
     placed = {
         name: sensor.arclength_m
         for name, sensor in config.sensors.items()
-        if sensor.type in ("pose", "tf", "position") and sensor.arclength_m > 0
+        if sensor.arclength_m > 0 and _measures_position(config, name)
     }
     return max(placed, key=placed.__getitem__, default=None)
 
 
-def _noise_std(config: Config, name: str, noise: str) -> Array:
-    device_std = np.array(_device(config, name).noise_std)
-    if noise == "device":
-        return device_std
-    configured = config.sensors[name].noise_std
-    if len(device_std) % len(configured):
-        raise InputError(
-            f"'sensors.{name}.noise_std' has {len(configured)} values. Give 1 or {len(device_std)}."
-        )
-    return np.repeat(configured, len(device_std) // len(configured))
+def _measures_position(config: Config, name: str) -> bool:
+    try:
+        return POSITION in sensor_model(config, name).observes
+    except InputError:  # A sensor that is switched off need not be usable.
+        return False

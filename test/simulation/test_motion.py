@@ -22,8 +22,8 @@ def config():
 
 
 def test_between_key_frames_the_motion_is_the_static_solution(motion):
-    rod, rng, phases = Rod(), np.random.default_rng(0), np.arange(800) / 800
-    tensions, force = loads.tensions_n(rod, phases, rng), loads.tip_force_n(rod, phases, rng)
+    rod, rng, phases = Rod().cells, np.random.default_rng(0), np.arange(800) / 800
+    tensions, force = loads.tensions_n(rod, phases, rng), loads.push(rod, loads.TAPS, phases, rng)[0]
     assert tensions.min() > 0
     assert np.linalg.norm(force, axis=1).max() > 0.03
     exact = solve_statics(rod, tensions[1::8], force[1::8]).base_T_body[:, -1]

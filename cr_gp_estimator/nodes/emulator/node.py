@@ -14,20 +14,17 @@ from cr_gp_estimator.devices.emulators.faults import Faults
 from cr_gp_estimator.devices.emulators.gyro import ImuSource
 from cr_gp_estimator.devices.emulators.server import Server
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config
 from cr_gp_estimator.nodes.runtime import ConfiguredNode
 from cr_gp_estimator.sensors import sensor_model
 from cr_gp_estimator.sensors.quantities import SPECIFIC_FORCE
 from cr_gp_estimator.simulation import in_dropout, noisy_values, simulate_motion
+from cr_gp_estimator.simulation.quantities import CHANNELS, SensorTruth
 
 FAULT_LIMITS = {
     "clock_error": (-0.15, 0.15),
     **dict.fromkeys(("latency_s", "jitter_s", "corruption", "byte_loss"), (0, 1)),
 }
-DEFAULT_GRAVITY_M_S2 = (0.0, 0.0, -9.81)
-FORCE_NOISE_M_S2 = 0.005
-STEP_S = 0.005
 
 
 class EmulatorNode(ConfiguredNode):
@@ -82,13 +79,8 @@ class EmulatorNode(ConfiguredNode):
 
     def _specific_force(self, name: str, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """A chip has an accelerometer even if its sensor's type ignores it."""
-        sensor = self._truth.sensors[name]
-        base_T_body = self._motion.pose(sensor.arclength_m, np.add.outer([-STEP_S, 0.0, STEP_S], times_s))
-        base_T_sensor = base_T_body @ se3.from_xyz_quat(sensor.mount)
-        acceleration = np.diff(base_T_sensor[..., :3, 3], 2, axis=0)[0] / STEP_S**2
-        gravity_m_s2 = self._truth.robot.gravity_m_s2 or DEFAULT_GRAVITY_M_S2
-        force = np.einsum("nij,ni->nj", base_T_sensor[1, :, :3, :3], acceleration - gravity_m_s2)
-        return np.asarray(self._rng.normal(force, FORCE_NOISE_M_S2))
+        truth = SensorTruth(self._motion, self._truth, self._truth.sensors[name], times_s)
+        return np.asarray(self._rng.normal(truth.specific_force, CHANNELS[SPECIFIC_FORCE].noise_std))
 
     def _pose_source(self, name: str) -> PoseSource:
         def pose(at_s: float) -> list[float] | None:
