@@ -36,7 +36,7 @@ class Markers:
                 marker.header, marker.ns, marker.id, marker.type = header, namespace, index, shape
                 # RViz then places it by the base's latest pose, which a slower arm may not have at our stamp.
                 marker.frame_locked = True
-                marker.lifetime.sec = math.ceil(_LIFETIME_STEPS / config.window.rate_hz)
+                marker.lifetime.sec = lifetime_s(config)
             return markers
 
         self._length_m = config.robot.length_m
@@ -81,6 +81,10 @@ class Markers:
             for marker, colour in zip(self.message.markers, colours, strict=True):
                 marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
         return stale, frozenset(silent_sensors)
+
+
+def lifetime_s(config: Config) -> int:
+    return math.ceil(_LIFETIME_STEPS / config.window.rate_hz)
 
 
 def assign_shapes(message: Any, shapes: Array) -> None:

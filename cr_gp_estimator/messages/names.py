@@ -10,6 +10,12 @@ TF, TF_STATIC = "/tf", "/tf_static"
 PATH = "backbone/path"
 STATE = "backbone/state"
 MARKERS = "backbone/markers"
+CONTACT_WRENCH, CONTACT_POINT, CONTACT_MARKERS = "contact/wrench", "contact/point", "contact/markers"
+CONTACT_TYPES = {
+    CONTACT_WRENCH: "geometry_msgs/msg/WrenchStamped",
+    CONTACT_POINT: "geometry_msgs/msg/PointStamped",
+    CONTACT_MARKERS: "visualization_msgs/msg/MarkerArray",
+}
 
 
 def output_types(config: Config) -> dict[str, str]:
@@ -20,6 +26,7 @@ def output_types(config: Config) -> dict[str, str]:
         PATH: "nav_msgs/msg/Path",
         STATE: "sensor_msgs/msg/PointCloud2",
         MARKERS: "visualization_msgs/msg/MarkerArray",
+        **(CONTACT_TYPES if config.mechanics else {}),
     }
 
 

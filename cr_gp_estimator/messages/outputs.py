@@ -17,9 +17,11 @@ from cr_gp_estimator.estimation.backbone import Backbone
 from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.messages.contact import ContactMessages
 from cr_gp_estimator.messages.fields import Factory, Rows, set_stamp
 from cr_gp_estimator.messages.markers import Markers, assign_shapes
 from cr_gp_estimator.messages.names import (
+    CONTACT_TYPES,
     MARKERS,
     PATH,
     STATE,
@@ -87,8 +89,9 @@ class OutputMessages:
             f"{name}/odometry": self._stamped("nav_msgs/msg/Odometry", robot.frame_prefix + name)
             for name in config.frames
         }
-        self._state = StateCloud(self._header, count, new, pack_bytes)
+        self._state = StateCloud(self._header, config, new, pack_bytes)
         self._markers = Markers(self._header, config, new)
+        self._contact = ContactMessages(self._header, config, new) if config.mechanics else None
 
     def fill(
         self,
@@ -137,6 +140,10 @@ class OutputMessages:
                 yield Output(topic, odometry, self._header, stamp_ns, numbers, _assign_odometry)
         if TF in wanted:
             yield self._tf_output(transforms, estimate, backbone, stamp_ns)
+        if self._contact and wanted & {STATE, *CONTACT_TYPES} and (contact := estimate.contact(time_s)):
+            yield from self._contact.outputs(contact, estimate.stale, stamp_ns, wanted)
+            if STATE in wanted and backbone.force_n is not None:
+                self._state.set_contact(contact, backbone.force_n[self._samples])
         samples = rows[self._samples]
         if PATH in wanted:
             yield Output(PATH, self._path, self._header, stamp_ns, samples.xyz_quat, _assign_path)

@@ -18,7 +18,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.messages.outputs import PATH, STATE, OutputMessages
 from cr_gp_estimator.messages.sensors import TF_TYPE, SensorMessages
-from cr_gp_estimator.messages.state import STATE_DTYPE
+from cr_gp_estimator.messages.state import state_dtype
 from cr_gp_estimator.nodes.runtime import message_class
 from cr_gp_estimator.recordings.bag.writer import BagWriter
 from cr_gp_estimator.sensors import sensor_topic
@@ -77,7 +77,7 @@ class DemoClient(Node):
             self.paths_ns.append((_leading_stamp_ns(data), arrived_ns))
         elif topic == STATE:
             cloud = deserialize_message(data, PointCloud2)
-            self.states.append((stamp_ns(cloud.header), np.frombuffer(cloud.data, STATE_DTYPE)))
+            self.states.append((stamp_ns(cloud.header), np.frombuffer(cloud.data, state_dtype(self.config))))
 
 
 def _leading_stamp_ns(data: bytes) -> int:
