@@ -10,7 +10,9 @@ from cr_gp_estimator.nodes.processes import SOURCES, demo_processes
 def generate_launch_description() -> LaunchDescription:
     return describe(
         demo_processes,
-        DeclareLaunchArgument("config", default_value="demo.yaml", description="The robot's parameter file."),
+        DeclareLaunchArgument(
+            "config", default_value="demo_contact.yaml", description="The robot's parameter file."
+        ),
         DeclareLaunchArgument(
             "source",
             default_value="simulation",

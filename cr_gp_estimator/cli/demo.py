@@ -1,7 +1,8 @@
 """Run the estimator live on a simulated robot.
 
-The sensors and the estimator are separate ROS processes. A client in this one scores their output against
-the truth, and writes demo.png, the bag demo_bag and the processes' demo.log. Ctrl-C ends the run early.
+The simulated sensors and the estimator run as separate ROS processes. This command listens to them, and
+compares the estimated shape and push with the true ones. It then writes a picture (demo.png), a bag
+(demo_bag) and the processes' log (demo.log). Ctrl-C ends the run early.
 """
 
 from __future__ import annotations
@@ -36,9 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="seconds to run (default: 20, one period of the motion)",
     )
     parser.add_argument(
-        "--config", default="demo", metavar="FILE", help="the robot to simulate (default: demo)"
+        "--config",
+        default="demo_contact",
+        metavar="FILE",
+        help="the robot to simulate (default: demo_contact; demo is the same robot without mechanics)",
     )
-    parser.add_argument("--out", type=Path, default=Path("out"), metavar="FOLDER", help="default: out")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("out"),
+        metavar="FOLDER",
+        help="where to write the results (default: out)",
+    )
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
 
 
@@ -68,10 +78,20 @@ def run(args: argparse.Namespace) -> int:
             f"  tip error    {figures['tip_error_mm']:.2f} mm and {figures['tip_error_rad']:.4f} rad mean, "
             f"{figures['tip_error_mm_max']:.1f} mm at worst\n"
             f"  body error   {figures['body_error_mm']:.2f} mm mean\n"
+            f"{_push_line(figures)}"
             f"  picture      {picture}\n"
             f"  bag          {bag}"
         )
     return 0
+
+
+def _push_line(figures: dict[str, float]) -> str:
+    if "force_n" not in figures:
+        return ""
+    estimated, true, error = (
+        1e3 * figures[key] for key in ("force_n_max", "true_force_n_max", "force_error_n")
+    )
+    return f"  push         {estimated:.1f} mN at most (truly {true:.1f} mN), {error:.1f} mN mean error\n"
 
 
 def _print_status(second: Result, statuses: dict[str, dict[str, str]]) -> None:
@@ -79,8 +99,11 @@ def _print_status(second: Result, statuses: dict[str, dict[str, str]]) -> None:
     step_ms = next(
         (float(values["step_ms_mean"]) for values in statuses.values() if "step_ms_mean" in values), 0.0
     )
+    push, note = second.track.push, ""
+    if push and (push.detected.any() or push.true_size_n.any()):
+        note = f"   push {1e3 * figures['force_n']:3.0f} mN, truly {1e3 * figures['true_force_n']:3.0f}"
     print(
         f"{second.arrivals_s[-1]:8.0f}{figures['rate_hz']:10.1f}{figures['age_ms_median']:9.1f}{step_ms:10.1f}"
-        f"{figures['tip_error_mm']:15.2f}{3e3 * second.track.widest_std_m[:, -1].mean():12.2f}",
+        f"{figures['tip_error_mm']:15.2f}{3e3 * second.track.widest_std_m[:, -1].mean():12.2f}{note}",
         file=sys.stderr,
     )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.estimation.status import ADVICE, SYMPTOMS, Status, fault_warnings
+from cr_gp_estimator.evaluation.contact import ContactSummary
 from cr_gp_estimator.recordings.resampling import Query
 
 _USUAL_SHARE = {"repeated_value": 0.9, "outlier": 0.05, "too_old": 0.02, "no_reference": 0.02}
@@ -27,6 +28,7 @@ class Summary:
     solve_s: float = 0.0
     step_durations_s: array = field(default_factory=lambda: array("d"))
     status: Status = field(default_factory=lambda: Status({}, {}, 0))
+    contact: ContactSummary | None = None  # with mechanics
 
     @property
     def drifting_times(self) -> int:
@@ -46,6 +48,10 @@ class Summary:
         for estimate, time_s in queries:
             self.times += 1
             self.all_stale_times += estimate.stale
+            if contact := estimate.contact(time_s):
+                size_n = float(np.linalg.norm(contact.force_n))
+                so_far = self.contact or ContactSummary()
+                self.contact = so_far.including(time_s, contact.detected, size_n, contact.arclength_m)
             progress((time_s - self.start_s) / (self.end_s - self.start_s))
             yield estimate, time_s
 
@@ -67,6 +73,8 @@ class Summary:
             name: {"received": sensor.received, "used": sensor.used, "rejected": dict(+sensor.rejected)}
             for name, sensor in self.status.sensors.items()
         }
+        if self.contact:
+            figures["contact"] = asdict(self.contact)
         return figures
 
     def text(self) -> str:
@@ -81,7 +89,7 @@ class Summary:
             reasons = ", ".join(f"{count} {reason}" for reason, count in (+sensor.rejected).most_common())
             used = f"  {name:<{width}}  used {sensor.used} of {sensor.received}"
             lines.append(f"{used}; rejected {reasons}" if reasons else used)
-        return "\n".join(lines)
+        return "\n".join([*lines, self.contact.text()] if self.contact else lines)
 
     def problems(self) -> list[str]:
         """A wrong set-up, then rejections and restarts beyond the usual, each with its cause and remedy."""

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timezone
 from pathlib import Path
@@ -67,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         blocks.append("No reference pose was scored. Name a topic or file of true poses with --reference.")
+    if evaluation.contact:
+        blocks.append(textwrap.fill(evaluation.contact.text(), 100))
     blocks.append(listings.aligned(listings.sensor_rows(evaluation)))
     blocks.append(f"Wrote {args.report}." if args.report else "For charts, add --report FILE.html.")
     print("\n\n".join(blocks))

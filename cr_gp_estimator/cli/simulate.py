@@ -1,7 +1,11 @@
 """Write a bag of a simulated tendon-driven robot, with ground truth.
 
-The robot has the configuration's length, axis and sensors. Its shape is solved from Cosserat
-rod mechanics under moving tendon tensions and a push on the tip.
+The robot has the configuration's length, axis and sensors. Its tendons move it, and it is pushed now
+and then. If the configuration has a `mechanics` block, the robot has that stiffness, mass and those
+tendons, and the recording holds the true push as well.
+
+Example:
+  cr-gp simulate my_bag --config demo_contact
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ import numpy as np
 
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.nodes.demo.world import true_contact
 from cr_gp_estimator.recordings import Recording, Reference
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.sensor_bag import write_bag
@@ -27,11 +32,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     seconds = options.within(0.1, MAX_DURATION_S)
     parser.add_argument("out", type=options.path, metavar="OUT", help="the new folder")
     parser.add_argument("--to", choices=("bag", "csv"), default="bag", help="what to write (default: bag)")
-    parser.add_argument("--duration", type=seconds, default=20.0, metavar="S", help="default: 20")
-    parser.add_argument("--seed", type=int, default=0, help="of the motion and the noise (default: 0)")
+    parser.add_argument(
+        "--duration", type=seconds, default=20.0, metavar="S", help="seconds to record (default: 20)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="chooses the motion and the noise (default: 0)")
     options.add_force_argument(parser)
     robot = parser.add_argument_group("robot")
-    robot.add_argument("--segments", type=int, choices=(1, 2, 3), default=2, help="default: 2")
+    robot.add_argument(
+        "--segments",
+        type=int,
+        choices=(1, 2, 3),
+        help="of three tendons each, for a robot without `mechanics` (default: 2)",
+    )
     robot.add_argument(
         "--extensible", action="store_true", help="shrink to zero length and back once a period"
     )
@@ -47,23 +59,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--noise",
         choices=NOISE_SOURCES,
         default="device",
-        help="that of real devices (default), the configuration's noise_std, or none",
+        help="that of typical devices (the default), the configuration's noise_std and bias_std, or none",
     )
-    sensors.add_argument("--no-dropout", action="store_true", help="keep the tip's pose sensor on throughout")
+    sensors.add_argument(
+        "--no-dropout", action="store_true", help="do not silence the tip's sensor once a period"
+    )
     sensors.add_argument(
         "--rate",
         action="append",
         default=[],
         type=options.named_number,
         metavar="SENSOR=HZ",
-        help="repeatable",
+        help="a sensor's samples per second; repeatable",
     )
     sensors.add_argument(
         "--references",
         type=int,
         default=5,
         metavar="N",
-        help="true poses, evenly from base to tip (default: 5)",
+        help="how many true poses to record, evenly spaced from base to tip (default: 5)",
     )
     options.add_config_arguments(parser, solver=False)
 
@@ -74,7 +88,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--references must be between 0 and {MAX_REFERENCES}.")
     if args.seed < 0:
         raise InputError("--seed must be 0 or more.")
-    motion = simulate_motion(config, args.segments, args.extensible, args.period, args.seed)
+    if args.segments and config.mechanics:
+        options.warn("--segments is ignored, because the configuration's 'mechanics' gives the tendons.")
+    motion = simulate_motion(config, args.segments or 2, args.extensible, args.period, args.seed)
     samples = simulate_sensors(
         motion, config, args.duration, args.seed, args.noise, not args.no_dropout, dict(args.rate)
     )
@@ -85,11 +101,13 @@ def run(args: argparse.Namespace) -> int:
         f"truth{index}": Reference(arclength_m, times_s, motion.pose(arclength_m, times_s))
         for index, arclength_m in enumerate(arclengths_m)
     }
-    recording = Recording(0, samples, references)
+    contact = true_contact(motion, times_s) if config.mechanics else None
+    recording = Recording(0, samples, references, true_contact=contact)
     if args.to == "csv":
         write_folder(args.out, recording, config, args.force)
     else:
         with options.progress_bar("Writing") as progress:
             write_bag(args.out, recording, config, args.force, progress)
-    print(f"Wrote {args.out}: {args.duration:g} s of {', '.join(samples)}; {len(references)} references.")
+    truths = f"{len(references)} references" + (" and the true contact" if contact else "")
+    print(f"Wrote {args.out}: {args.duration:g} s of {', '.join(samples)}; {truths}.")
     return 0

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.backbone import Backbone
 from cr_gp_estimator.estimation.status import SetupFault, fault_warnings
 from cr_gp_estimator.evaluation import metrics
+from cr_gp_estimator.evaluation.contact import ContactEvaluation
 from cr_gp_estimator.evaluation.residuals import ResidualProbe, SensorResiduals, usable_readings
 from cr_gp_estimator.evaluation.tables import SAME_PLACE_M, column_at, tabulate
 from cr_gp_estimator.evaluation.timing import Timing, dropouts, timing_of
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.recordings import Recording
-from cr_gp_estimator.recordings.estimate_csv import EstimateTable
+from cr_gp_estimator.recordings.estimate_csv import ContactTable, EstimateTable
 from cr_gp_estimator.recordings.resampling import Query
 
 #: The whole estimate is held in memory, at about 1.2 kB a row.
@@ -69,6 +71,10 @@ class Evaluation:
         length_m = self.config.robot.length_m
         return {name: metrics.metrics_of([errors], length_m) for name, errors in self.errors.items()}
 
+    @cached_property
+    def contact(self) -> ContactEvaluation | None:
+        return ContactEvaluation.of(self.table, self.recording.true_contact)
+
     @property
     def expected_error(self) -> tuple[Array, Array]:
         """The RMS distance (m) and angle (rad) from the truth that the covariance claims, each [T, S]."""
@@ -96,6 +102,7 @@ class Evaluation:
                 "median_rad": float(np.median(angle_rad[:, -1])),
             },
             "sensors": {name: health.figures() for name, health in self.sensors.items()},
+            **({"contact": self.contact.figures()} if self.contact else {}),
         }
 
 
@@ -121,6 +128,7 @@ class Evaluator:
         marked_m = np.array([reference.arclength_m for reference in self._recording.references.values()])
         apart = np.abs(marked_m[:, None] - even_m).min(axis=1) >= SAME_PLACE_M
         arclengths_m = np.union1d(even_m, marked_m[apart & (marked_m > 0) & (marked_m < length_m)])
+        contacts = []
 
         def backbones() -> Iterator[Backbone]:
             previous = None
@@ -129,9 +137,12 @@ class Evaluator:
                     for probe in self._probes.values():
                         probe.observe(estimate)
                 previous = estimate
+                if contact := estimate.contact(time_s):
+                    contacts.append(contact)
                 yield estimate.query(arclengths_m, time_s)
 
-        return self._evaluation(self._checked(tabulate(backbones())), [])
+        table = tabulate(backbones())
+        return self._evaluation(self._checked(replace(table, contact=ContactTable.of(contacts))), [])
 
     def of_table(self, table: EstimateTable) -> Evaluation:
         """Evaluate an estimate that was saved."""

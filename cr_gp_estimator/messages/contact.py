@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _ARROW, _ADD, _DELETE = 0, 0, 2
 # In robot lengths: the arrow of a force of EI / L², the longest arrow, and the width.
-_UNIT_ARROW, _LONGEST_ARROW, _ARROW_WIDTH = 0.35, 0.7, 0.016
+_UNIT_ARROW, _LONGEST_ARROW, _ARROW_WIDTH = 0.25, 0.7, 0.016
 _ESTIMATED, _STALE, _TRUE = (0.84, 0.15, 0.4, 1.0), (0.55, 0.55, 0.55, 1.0), (0.12, 0.12, 0.12, 0.45)
 
 
@@ -73,7 +73,7 @@ class Arrow:
 
 
 def arrow_m_per_n(config: Config) -> float:
-    """Makes a force that bends the robot visibly about a third as long as the robot."""
+    """Makes a force that bends the robot visibly about a quarter as long as the robot."""
     assert config.mechanics is not None
     return _UNIT_ARROW * config.robot.length_m**3 / config.mechanics.bending_stiffness_nm2
 

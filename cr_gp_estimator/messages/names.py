@@ -16,6 +16,9 @@ CONTACT_TYPES = {
     CONTACT_POINT: "geometry_msgs/msg/PointStamped",
     CONTACT_MARKERS: "visualization_msgs/msg/MarkerArray",
 }
+# The true contact, which the simulator publishes and a recording may hold.
+TRUE_WRENCH, TRUE_ARCLENGTH = "reference/contact/wrench", "reference/contact/arclength"
+TRUE_MARKERS = "reference/contact/markers"
 
 
 def output_types(config: Config) -> dict[str, str]:

@@ -62,6 +62,19 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class TrueContact:
+    """The force that truly pushed the robot, in the base frame. It is zero while nothing does."""
+
+    stamps_s: Array  # [M], rising
+    arclength_m: Array  # [M]
+    wrench: Array  # [M, 6]: the force, and its torque about the base's origin
+
+    @property
+    def force_n(self) -> Array:
+        return self.wrench[:, :3]
+
+
+@dataclass(frozen=True)
 class Recording:
     """Times count from `origin_ns`: the first stamp where stamps are dates, otherwise 0."""
 
@@ -71,6 +84,7 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     #: For each reference that is wrong as a whole, why. These are among the warnings too.
     reference_faults: Mapping[str, str] = field(default_factory=dict)
+    true_contact: TrueContact | None = None
 
     def span(self, start: float | None = None, end: float | None = None) -> tuple[float, float]:
         """The times to estimate between: all of the recording, or a part given in its own stamps.

@@ -13,8 +13,9 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
-from cr_gp_estimator.recordings.recording import Recording, Reference, stamp_ns
+from cr_gp_estimator.recordings.recording import Recording, Reference, TrueContact, stamp_ns
 from cr_gp_estimator.recordings.references import recorded_frame
+from cr_gp_estimator.recordings.true_contact import true_contact_messages
 from cr_gp_estimator.sensors.fields import set_pose, set_xyz
 
 _UNNAMED_FRAME = "world"
@@ -31,12 +32,16 @@ def write_bag(
     """Write every sample at its own stamp. Returns how many were left out for lying before time 0."""
     total = sum(len(samples.stamps_s) for samples in recording.samples.values())
     total += sum(len(reference.stamps_s) for reference in recording.references.values())
+    total += len(recording.true_contact.stamps_s) if recording.true_contact else 0
     left_out = 0
     with bag_writer(path, force) as bag:
         streams = [_sensor_messages(bag, recording, config, name) for name in recording.samples]
         for name, reference in recording.references.items():
             frame_id = recorded_frame(config, name) or _UNNAMED_FRAME
             streams.append(_reference_messages(bag, name, reference, recording.origin_ns, frame_id))
+        if contact := recording.true_contact:
+            base_frame = config.robot.base_frame_id
+            streams.append(true_contact_messages(contact, recording.origin_ns, base_frame, bag.new))
         for count, (time_ns, topic, message, latched) in enumerate(heapq.merge(*streams, key=lambda m: m[0])):
             if time_ns < 0:
                 left_out += 1
@@ -54,6 +59,11 @@ def write_reference(
 ) -> None:
     """Add `reference/<name>/pose`, or `point`, and the latched `arclength` beside it to an open bag."""
     for time_ns, topic, message, latched in _reference_messages(bag, name, reference, origin_ns, base_frame):
+        bag.write(topic, time_ns, message, latched)
+
+
+def write_true_contact(bag: BagWriter, contact: TrueContact, origin_ns: int, base_frame: str) -> None:
+    for time_ns, topic, message, latched in true_contact_messages(contact, origin_ns, base_frame, bag.new):
         bag.write(topic, time_ns, message, latched)
 
 

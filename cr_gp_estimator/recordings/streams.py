@@ -9,7 +9,7 @@ import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.recordings.recording import EPOCH_S, Recording, Reference
+from cr_gp_estimator.recordings.recording import EPOCH_S, Recording, Reference, TrueContact
 from cr_gp_estimator.sensors.samples import Samples
 
 _STRAY_S = 600.0
@@ -46,6 +46,7 @@ class Streams:
     sensors: dict[str, Stream] = field(default_factory=dict)
     references: dict[str, tuple[float, Stream]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    true_contact: Stream | None = None  # rows of an arclength and a wrench
 
 
 def tidy(found: Streams) -> Recording:
@@ -73,7 +74,12 @@ def tidy(found: Streams) -> Recording:
         name: Samples((stream.stamps_ns - origin_ns) / 1e9, stream.values, stream.covariances)
         for name, stream in sensors.items()
     }
-    return Recording(origin_ns, samples, references, warnings)
+    contact = None
+    if found.true_contact:
+        rows = _near(_sorted(found.true_contact, warnings), busiest, warnings)
+        if _nonempty({"": rows}, warnings):
+            contact = TrueContact((rows.stamps_ns - origin_ns) / 1e9, rows.values[:, 0], rows.values[:, 1:])
+    return Recording(origin_ns, samples, references, warnings, true_contact=contact)
 
 
 def _nonempty(streams: Mapping[str, Stream], warnings: list[str]) -> dict[str, Stream]:

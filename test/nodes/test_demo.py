@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import shutil
 import signal
 import sys
 
@@ -9,15 +8,23 @@ import numpy as np
 import pytest
 
 from cr_gp_estimator.configuration import load_config, save_config
-from cr_gp_estimator.files import shipped_path
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.nodes.demo.world import true_config
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.bag.reader import Bag
+from cr_gp_estimator.sensors.fields import xyz
+from cr_gp_estimator.simulation import simulate_motion
 from support.ros import RosDomain
 
+# isort: split
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import WrenchStamped
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
+from visualization_msgs.msg import MarkerArray
+
 DEMO = [sys.executable, "-m", "cr_gp_estimator", "demo", "--json"]
-STATUS_LINE = re.compile(r"^( +[\d.]+){6}$", re.MULTILINE)
+STATUS_LINE = re.compile(r"^( +[\d.]+){6}( +push.*)?$", re.MULTILINE)
 
 
 def assert_left_nothing_running(demo):
@@ -40,9 +47,19 @@ def test_the_field_generator_is_far_from_the_base_and_turned():
     assert np.degrees(np.linalg.norm(se3.log(offset)[3:])) == pytest.approx(120)
 
 
-@pytest.mark.parametrize("source", ["simulation", "drivers"])
-def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, tmp_path):
-    config = shutil.copy(shipped_path("demo.yaml"), tmp_path / "my 'robot': #1 é.yaml")
+WHOLE_IMUS = {
+    f"sensors.{name}.{key}": value
+    for name in ("gyro_mid", "gyro_ee")
+    for key, value in {"type": "imu", "noise_std": [0.05, 0.005], "bias_std": [0.05, 0.002]}.items()
+}
+
+
+@pytest.mark.parametrize(
+    ("source", "shipped", "changes"), [("simulation", "demo", {}), ("drivers", "demo_contact", WHOLE_IMUS)]
+)
+def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, shipped, changes, tmp_path):
+    config, robot = tmp_path / "my 'robot': #1 é.yaml", load_config(shipped, changes)
+    save_config(robot, config)
     with RosDomain() as ros:
         demo = ros.run([*DEMO, "--source", source, "--duration", "3", "--config", config, "--out", tmp_path])
         ros.wait_until(lambda: STATUS_LINE.search(demo.log) or not demo.alive, "a status line")
@@ -58,8 +75,9 @@ def test_the_demo_tracks_the_tip_and_leaves_a_picture_and_a_bag(source, tmp_path
     )  # Only that the stamps are read rightly; speed is not tested.
     assert figures["tip_error_rad"] < 0.05
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
-    recording = read_recording(tmp_path / "demo_bag", load_config("demo"))
-    assert list(recording.samples) == ["aurora0", "aurora1", "gyro_mid", "gyro_ee"]
+    recording = read_recording(tmp_path / "demo_bag", robot)
+    assert list(recording.samples) == list(robot.sensors)
+    assert (recording.true_contact is not None) == ("force_n" in figures) == bool(robot.mechanics)
     assert len(recording.references) == 5
     with Bag(tmp_path / "demo_bag") as bag:
         assert {
@@ -76,8 +94,37 @@ def test_ctrl_c_ends_the_demo_with_its_results(tmp_path):
         demo = ros.run([*DEMO, "--duration", "600", "--out", tmp_path])
         ros.wait_until(lambda: STATUS_LINE.search(demo.log), "a status line")
         os.killpg(demo.popen.pid, signal.SIGINT)
-        assert figures_of(demo)["duration_s"] < 100
-    assert (tmp_path / "demo_bag" / "metadata.yaml").is_file()
+        figures = figures_of(demo)
+    assert figures["duration_s"] < 100
+    assert figures["force_error_n"] < 0.035  # The pushes reach 0.04 and 0.07 N.
+    with Bag(tmp_path / "demo_bag") as bag:
+        assert {
+            "/contact/wrench",
+            "/reference/contact/wrench",
+            "/tendon_tension/tensions",
+        } < bag.topics.keys()
+
+
+def test_the_simulator_publishes_the_true_push_of_a_rod_that_is_stiffer_than_its_data_sheet():
+    config = load_config("demo_contact")
+    with RosDomain() as ros:
+        ros.start("simulator", {"config": "demo_contact", "use_sim_time": True})
+        heard, clock = {}, ros.advertise(Clock, "/clock")
+        for kind, leaf in ((WrenchStamped, "wrench"), (Float64, "arclength"), (MarkerArray, "markers")):
+            ros.node.create_subscription(
+                kind, f"reference/contact/{leaf}", lambda m, leaf=leaf: heard.update({leaf: m}), 10
+            )
+
+        def pushed():
+            clock.publish(Clock(clock=Time(sec=16)))
+            return (
+                len(heard) == 3 and heard["arclength"].data < 0.4 and heard["markers"].markers[0].action == 0
+            )
+
+        ros.wait_until(lambda: pushed() and heard["wrench"].header.stamp.sec == 16, "the push")
+    force_n, arclength_m, _ = simulate_motion(config).contact(16.0)
+    np.testing.assert_allclose(xyz(heard["wrench"].wrench.force), 1.06 * force_n, atol=1e-9)
+    assert heard["arclength"].data == pytest.approx(arclength_m)
 
 
 def test_a_process_that_fails_is_named_with_its_words(tmp_path):

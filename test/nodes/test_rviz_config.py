@@ -15,7 +15,7 @@ NOT_DISPLAYED = ("/tf", "contact/wrench", "contact/point")  # The arrow shows bo
 
 
 def test_rviz_shows_what_is_published(tmp_path):
-    config = load_config("demo", {"mechanics.bending_stiffness_nm2": 0.01})
+    config = load_config("demo_contact")
     with bag_writer(tmp_path / "bag") as bag:
         published = OutputMessages(config, bag.new, bytes).types | {"reference/path": "nav_msgs/msg/Path"}
         published["reference/contact/markers"] = published["contact/markers"]

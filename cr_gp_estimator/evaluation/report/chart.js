@@ -33,6 +33,7 @@ function logTicks(low, high, count) {
 
 /**
  * A layer is {kind, colour, x, name?} with `y` (line, dots), `low` and `high` (band), or all three (whiskers).
+ * One that is `unfitted` may reach beyond the y axis.
  * Options: label, height, layers, and either timeline (with gaps to shade) or range and xLabel;
  * log, values to include on the y axis, fitFrom to scale it by later x only, and bare to leave out the x axis.
  */
@@ -126,7 +127,7 @@ class Chart extends Surface {
     this.include.forEach(take);
     const [from, to] = this.view;
     const fitted = [clamp(this.fitFrom, from, (from + to) / 2), to];
-    for (const layer of this.layers.filter(({ x }) => x.length)) {
+    for (const layer of this.layers.filter(({ x, unfitted }) => x.length && !unfitted)) {
       const [first, last] = fitted.map((x) => closest(layer.x, x));
       for (const values of [layer.y, layer.low, layer.high]) values?.slice(first, last + 1).forEach(take);
     }

@@ -40,6 +40,8 @@ function showBackbone() {
     { name: "sensor", kind: "dots", colour: "sensor" },
     { name: gaps.length ? "silent sensor" : "", kind: "dots", colour: "dropout" },
     { name: data.references.length ? "reference" : "", kind: "dots", colour: "reference" },
+    { name: data.contact ? "contact force" : "", kind: "line", colour: "contact" },
+    { name: data.contact?.truth ? "true force" : "", kind: "line", colour: "reference" },
   ]);
   const scene = new Scene(byId("scene"), data, timeline);
   onChoice("views", (view) => scene.look(view));
@@ -66,6 +68,34 @@ function showTip() {
     chart.layers = layers(axis, view);
     chart.repaint();
   }));
+}
+
+function showContact() {
+  const { t, force, std, unit, truth } = data.contact;
+  const shared = { timeline, gaps, fitFrom };
+  const true_ = (y) => (truth ? [{ name: "true", kind: "line", colour: "reference", x: truth.t, y: y(truth), size: 1.3 }] : []);
+  [..."xyz"].forEach((name, axis) => {
+    const bound = (sigmas) => force[axis].map((value, i) => value + sigmas * std[axis][i]);
+    const layers = [
+      { name: "3σ", kind: "band", colour: "contact", x: t, low: bound(-3), high: bound(3), alpha: 0.13, unfitted: true },
+      ...true_((part) => part.force[axis]),
+      { name: "estimate", kind: "line", colour: "contact", x: t, y: force[axis], size: 1.3 },
+    ];
+    if (!axis) addLegend(byId("contact-force"), [...layers].reverse());
+    // One scale for all three, set by the force: a band that is not seen would flatten it.
+    const reach = 1.5 * Math.max(largestForce(data.contact), 1e-9);
+    const shape = axis < 2 ? { height: 121, bare: true } : { height: 138 };
+    new Chart(byId("contact-force"), { label: `${name}, ${unit}`, layers, include: [-reach, reach], ...shape, ...shared });
+  });
+
+  const acting = (part, values) => ({ x: part.t.filter((_, i) => part.acts[i]), y: values.filter((_, i) => part.acts[i]) });
+  const detected = (values) => ({ name: "detected", kind: "dots", colour: "contact", ...acting(data.contact, values) });
+  const sizes = forceSizes(data.contact);
+  const estimate = { name: "estimate", kind: "line", colour: "contact", x: t, y: sizes, size: 1, alpha: 0.55 };
+  const layers = [...true_(forceSizes), estimate, detected(sizes)];
+  addChart(byId("contact-place"), { label: `size, ${unit}`, height: 180, bare: true, layers, include: [0], ...shared });
+  const places = [...(truth ? [{ kind: "dots", colour: "reference", size: 1, ...acting(truth, truth.s) }] : []), detected(data.contact.s)];
+  new Chart(byId("contact-place"), { label: "arclength, mm", height: 200, layers: places, include: [0, data.length], ...shared });
 }
 
 function showAlong(quantity, label) {
@@ -142,6 +172,7 @@ function wireTransport() {
 
 showBackbone();
 showTip();
+if (data.contact) showContact();
 showAlong("distance", "mm, by arclength");
 showAlong("angle", "rad, by arclength");
 showErrors();

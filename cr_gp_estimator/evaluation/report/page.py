@@ -12,7 +12,7 @@ from cr_gp_estimator import __version__
 from cr_gp_estimator.evaluation import listings
 from cr_gp_estimator.evaluation.report.series import report_data
 from cr_gp_estimator.evaluation.scoring import Evaluation
-from cr_gp_estimator.sensors import SensorModel, sensor_model
+from cr_gp_estimator.sensors import SensorModel, needs, sensor_model
 from cr_gp_estimator.sensors.quantities import QUANTITIES
 
 #: How every report begins, by which an earlier one is known and may be replaced.
@@ -20,6 +20,10 @@ SIGNATURE = "<!DOCTYPE html>\n<!-- cr_gp_estimator report -->\n"
 
 # A mean NEES within a factor of 1.5 of the ideal means error bars within about a fifth of their right size.
 _FAIR_FACTOR = 1.5
+_UNITS_OF_NEEDS: dict[tuple[str, ...], tuple[str, float]] = {
+    (needs.TENSIONS,): ("N", 1.0),
+    (needs.TENDON_TRAVEL,): ("mm", 1e3),
+}
 
 
 def render(evaluation: Evaluation, title: str, facts: Sequence[str], warnings: Sequence[str]) -> str:
@@ -29,6 +33,8 @@ def render(evaluation: Evaluation, title: str, facts: Sequence[str], warnings: S
         title=escape(title),
         version=escape(__version__),
         truth="scored" if scored else "unscored",
+        mechanics="with-mechanics" if evaluation.contact else "without-mechanics",
+        contact=escape(evaluation.contact.text() if evaluation.contact else ""),
         facts=_items(facts),
         warnings=_items(warnings),
         tiles="".join(
@@ -82,6 +88,12 @@ def _tiles(evaluation: Evaluation) -> list[tuple[str, str, str]]:
         tiles.append(("NEES", f"{nees:.2f}", f"ideal {ideal:.2g}: {verdict}"))
     note = f"{expected['median_rad']:.3f} rad; median"
     tiles.append(("Expected tip error", f"{expected['median_mm']:.2f} mm", note))
+    if contact := evaluation.contact:
+        found = contact.summary
+        if found.largest_n is None:
+            tiles.append(("Contact", "none", "detected"))
+        else:
+            tiles.append(("Largest contact", f"{found.largest_n:.3g} N", f"at {found.largest_time_s:.2f} s"))
     sensors = evaluation.sensors.values()
     gaps_s = [end_s - start_s for health in sensors for start_s, end_s in health.dropouts_s]
     tiles.append(
@@ -96,20 +108,21 @@ def _tiles(evaluation: Evaluation) -> list[tuple[str, str, str]]:
 
 def _display_unit(model: SensorModel, axis: str) -> tuple[str, float]:
     if not model.observes:
-        return "", 1.0
+        return _UNITS_OF_NEEDS.get(model.needs, ("", 1.0))
     quantity = QUANTITIES[model.observes[model.axes.index(axis) // 3]]
     return quantity.display_unit, quantity.display_scale
 
 
 def _sensor_card(evaluation: Evaluation, index: int, name: str) -> str:
     sensor, health = evaluation.config.sensors[name], evaluation.sensors[name]
-    about, residuals = f"{sensor.type} at {sensor.arclength_m:.4g} m", health.figures()["residuals"]
+    model, residuals = sensor_model(evaluation.config, name), health.figures()["residuals"]
+    about = f"{sensor.type} at {sensor.arclength_m:.4g} m" if model.has_frame else sensor.type
     if health.timing.interval_ms is not None:
         low, median, high = health.timing.interval_ms
         about += f" · every {median:.1f} ms (nine in ten: {low:.1f} to {high:.1f})"
     table = ""
     if residuals is not None:
-        rows, model = [["Residual"], ["mean"], ["RMS"]], sensor_model(evaluation.config, name)
+        rows = [["Residual"], ["mean"], ["RMS"]]
         for axis in residuals["mean"]:
             unit, scale = _display_unit(model, axis)
             cells = (f"{axis} {unit}", *(f"{scale * residuals[key][axis]:.3g}" for key in ("mean", "rms")))

@@ -7,6 +7,14 @@ const TURN = Array.from({ length: 41 }, (_, i) => [Math.cos((i * Math.PI) / 20),
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const moved = (point, direction, by) => point.map((value, i) => value + by * direction[i]);
 
+const forceSizes = ({ force: [x, y, z] }) => x.map((_, i) => Math.hypot(x[i], y[i], z[i]));
+
+/** Of the forces that are true or detected. Without any, of all. */
+function largestForce(contact) {
+  const acting = (part) => (part ? forceSizes(part).filter((_, i) => part.acts[i]) : []);
+  return Math.max(0, ...acting(contact), ...acting(contact.truth)) || Math.max(...forceSizes(contact));
+}
+
 /** A cubic through points at arclengths `s`, as a function of arclength. */
 function curveThrough(s, points) {
   const last = s.length - 1;
@@ -28,7 +36,8 @@ function curveThrough(s, points) {
 class Scene extends Surface {
   constructor(parent, data, timeline) {
     super(parent, 470, "The backbone in 3D, with its uncertainty");
-    Object.assign(this, data.scene, { timeline, sensors: data.sensors });
+    Object.assign(this, data.scene, { timeline, sensors: data.sensors, contact: data.contact });
+    this.largestForce = data.contact && largestForce(data.contact);
     // The backbone's own axis points up the screen.
     this.order = [1, 2, 0].map((step) => (data.axis + step) % 3);
     this.cloud = [[0, 0, 0], ...this.position.flat()];
@@ -122,6 +131,21 @@ class Scene extends Surface {
     for (const sensor of onRod) this.paintPin(curve(sensor.s), "sensor", 4);
     for (const sensor of onRod.filter(silent)) this.paintPin(curve(sensor.s), "dropout", 6);
     for (const track of this.markers) if (track[frame]) this.paintPin(track[frame], "reference", 3);
+    if (this.contact?.truth) this.paintForce(this.contact.truth, curve, "reference", 2);
+    if (this.contact) this.paintForce(this.contact, curve, "contact", 3);
+  }
+
+  /** An arrow whose head touches the backbone. The run's largest force is a quarter of the robot long. */
+  paintForce({ t, s, force, acts }, curve, name, width) {
+    const i = closest(t, this.timeline.time);
+    if (!acts[i]) return;
+    const head = curve(clamp(s[i], this.s[0], this.s.at(-1)));
+    const tail = moved(head, force.map((axis) => axis[i]), (-0.25 * this.length) / this.largestForce);
+    const [[x, y], [fromX, fromY]] = [head, tail].map((point) => this.project(point));
+    const back = Math.atan2(fromY - y, fromX - x);
+    const barb = (turn, size) => [x + size * Math.cos(back + turn), y + size * Math.sin(back + turn)];
+    if (Math.hypot(fromX - x, fromY - y) > 10) this.stroke([[fromX, fromY], barb(0, 10)], name, width);
+    this.fill([[x, y], barb(0.42, 13), barb(-0.42, 13)], name, 1);
   }
 
   paintFloor(spine) {

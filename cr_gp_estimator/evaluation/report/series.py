@@ -38,6 +38,7 @@ def report_data(evaluation: Evaluation) -> dict[str, Any]:
             for dof in sorted({errors.dof for errors in evaluation.errors.values()})
         ],
         "sensors": sensors,
+        "contact": _contact(evaluation),
     }
 
 
@@ -114,6 +115,39 @@ def _tip(evaluation: Evaluation) -> dict[str, Any]:
         "expected": _rounded(1e3 * expected_m[rows], 3),
         "others": others,
     }
+
+
+def _contact(evaluation: Evaluation) -> dict[str, Any] | None:
+    table, truth = evaluation.table, evaluation.recording.true_contact
+    if (contact := table.contact) is None:
+        return None
+    sizes_n = np.linalg.norm(contact.force_n, axis=1)
+    std_n = np.sqrt(np.abs(contact.covariance.diagonal(axis1=1, axis2=2)))
+    in_newtons = max(sizes_n.max(), np.median(std_n.min(axis=1))) >= 1
+    scale = 1.0 if in_newtons else 1e3
+
+    def series(
+        times_s: Array, force_n: Array, arclength_m: Array, acts: np.ndarray, **more: Array
+    ) -> dict[str, Any]:
+        rows = peaks(np.linalg.norm(force_n, axis=1), MAX_POINTS)
+        return {
+            "t": _rounded(times_s[rows], 4),
+            "s": _rounded(1e3 * arclength_m[rows]),
+            "acts": acts[rows].tolist(),
+            **{key: _rounded(scale * part[rows].T, 4) for key, part in {"force": force_n, **more}.items()},
+        }
+
+    found = series(table.times_s, contact.force_n, contact.arclength_m, contact.detected, std=std_n)
+    found |= {"unit": "N" if in_newtons else "mN", "truth": None}
+    if (
+        truth
+        and (inside := (truth.stamps_s >= table.times_s[0]) & (truth.stamps_s <= table.times_s[-1])).any()
+    ):
+        force_n = truth.force_n[inside]
+        found["truth"] = series(
+            truth.stamps_s[inside], force_n, truth.arclength_m[inside], force_n.any(axis=1)
+        )
+    return found
 
 
 def _along(evaluation: Evaluation) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""The demo's picture: the backbone with its uncertainty, and the error against truth."""
+"""The demo's picture: the backbone with its uncertainty, the error against truth, and the push."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ from matplotlib.patches import Patch
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.files import atomic_path
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.nodes.demo.track import Track
+from cr_gp_estimator.messages.contact import arrow_m_per_n
+from cr_gp_estimator.nodes.demo.track import Push, Track
 
 _BLUE, _ORANGE, _GREEN, _INK, _GREY = "#2978d6", "#f5a623", "#1ab359", "#1e1e1e", "#8a909a"
-_STYLE = {
+_PINK = "#d62666"
+STYLE = {
     "font.size": 10,
     "axes.edgecolor": _GREY,
     "axes.spines.right": False,
@@ -28,6 +31,7 @@ _STYLE = {
     "grid.color": "#e4e6ea",
     "legend.frameon": False,
 }
+LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1.0, 0.95), "ncol": 3, "columnspacing": 1.0}
 _SHAPES = 4
 _ELLIPSOIDS = 9
 _ELLIPSOID_LENGTHS = 0.075  # Smaller ellipsoids are magnified until a shape's widest is about this.
@@ -35,63 +39,107 @@ _SIGMAS = 3.0
 
 
 def draw(track: Track, config: Config, path: Path) -> None:
-    with rc_context(_STYLE):  # type: ignore[arg-type]
+    with rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(12, 5.6), dpi=110)
         _draw_shapes(figure.add_axes((-0.02, 0.0, 0.54, 1.0), projection="3d"), track, config)
-        _draw_tip(figure.add_axes((0.585, 0.59, 0.395, 0.33)), track)
-        _draw_body(figure.add_axes((0.585, 0.1, 0.395, 0.31)), track)
+        charts = figure.subplots(
+            3 if track.push else 2, gridspec_kw={"left": 0.585, "right": 0.98, "top": 0.92, "bottom": 0.1}
+        )
+        figure.subplots_adjust(hspace=0.85 if track.push else 0.55)
+        if track.push:
+            draw_push(charts[0], track.time_s, track.push)
+        draw_tip(charts[-2], track)
+        _draw_body(charts[-1], track)
         figure.text(0.02, 0.933, "The live estimate at several moments", size=11, weight="bold")
         with atomic_path(path) as scratch:
             figure.savefig(scratch)
 
 
 def _draw_shapes(axes: Any, track: Track, config: Config) -> None:
-    axes.computed_zorder = False
-    moments = _far_apart(track.position_m[:, -1], _SHAPES)
-    widest_m = _SIGMAS * np.median(track.widest_std_m[moments].max(axis=1))
-    zoom = max(1, round(_ELLIPSOID_LENGTHS * config.robot.length_m / widest_m))
-    shown_m = track.position_m[moments]
-    low, high = shown_m.min(axis=(0, 1)), shown_m.max(axis=(0, 1))
-    margin_m = 0.06 * config.robot.length_m
-    low, high = low - [margin_m, margin_m, 0], high + margin_m
-    centres = np.linspace(0, len(track.arclength_m) - 1, _ELLIPSOIDS).round().astype(int)
-    sensors = [np.abs(track.arclength_m - s.arclength_m).argmin() for s in config.enabled_sensors.values()]
-    for moment in moments:
-        position_m = track.position_m[moment]
-        axes.plot(*position_m[:, :2].T, low[2], color="#d5d8de", linewidth=3, zorder=1)
-        for index in centres:
-            surface = _ellipsoid(position_m[index], zoom**2 * track.covariance[moment, index])
+    pushed = [int(track.push.true_size_n.argmax())] if track.push and track.push.true_size_n.any() else []
+    moments = _far_apart(track.position_m[:, -1], _SHAPES, pushed)
+    scene = Scene(track, config, moments)
+    scene.draw(axes, moments)
+    axes.figure.legend(handles=scene.legend(), loc="upper left", bbox_to_anchor=(0.012, 0.92))
+
+
+class Scene:
+    """A 3D view of the robot that is scaled to hold some moments, given as indices into the track."""
+
+    def __init__(self, track: Track, config: Config, moments: Sequence[int]) -> None:
+        self._track, self._config, length_m = track, config, config.robot.length_m
+        widest_m = _SIGMAS * np.median(track.widest_std_m[moments].max(axis=1))
+        self._zoom = max(1, round(_ELLIPSOID_LENGTHS * length_m / widest_m))
+        shown_m, margin_m = track.position_m[moments], 0.06 * length_m
+        self._low = shown_m.min(axis=(0, 1)) - [margin_m, margin_m, 0]
+        self._high = shown_m.max(axis=(0, 1)) + margin_m
+
+    def draw(self, axes: Any, moments: Sequence[int]) -> None:
+        axes.computed_zorder = False
+        for moment in moments:
+            self._draw_robot(axes, moment)
+            if push := self._track.push:
+                if push.true_size_n[moment]:
+                    self._draw_arrow(axes, push.true_force_n[moment], push.true_position_m[moment], _INK, 1.2)
+                if push.detected[moment]:
+                    self._draw_arrow(axes, push.force_n[moment], push.position_m[moment], _PINK, 3.0)
+        low, high = self._low, self._high
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
+        axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+        axes.set_box_aspect(high - low, zoom=0.95)
+        axes.view_init(elev=18, azim=-55)
+        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+            axis.set_pane_color((1, 1, 1, 0))
+        axes.locator_params(nbins=4)
+        axes.tick_params(labelsize=8, colors=_GREY)
+
+    def legend(self) -> list[Any]:
+        larger = f", drawn {self._zoom} × larger" if self._zoom > 1 else ""
+        pushes = [
+            Line2D([], [], color=_PINK, linewidth=3, label="estimated push"),
+            Line2D([], [], color=_INK, linewidth=1.2, label="true push"),
+        ]
+        return [
+            Line2D([], [], color=_BLUE, linewidth=4, label="estimate"),
+            Patch(color=_ORANGE, alpha=0.35, label=f"3σ of position{larger}"),
+            Line2D([], [], color=_INK, linewidth=1, linestyle="--", label="truth"),
+            Line2D([], [], color=_GREEN, marker="s", linestyle="", label="sensor"),
+            *(pushes if self._track.push else []),
+        ]
+
+    def _draw_robot(self, axes: Any, moment: int) -> None:
+        track, position_m = self._track, self._track.position_m[moment]
+        places_m = [sensor.arclength_m for sensor in self._config.enabled_sensors.values()]
+        sensors = [np.abs(track.arclength_m - place_m).argmin() for place_m in places_m]
+        axes.plot(*position_m[:, :2].T, self._low[2], color="#d5d8de", linewidth=3, zorder=1)
+        for index in np.linspace(0, len(track.arclength_m) - 1, _ELLIPSOIDS).round().astype(int):
+            surface = _ellipsoid(position_m[index], self._zoom**2 * track.covariance[moment, index])
             axes.plot_surface(*surface, color=_ORANGE, alpha=0.17, linewidth=0, shade=False, zorder=2)
         axes.plot(*position_m.T, color=_BLUE, linewidth=4, solid_capstyle="round", zorder=3)
         axes.plot(*track.true_position_m[moment].T, color=_INK, linewidth=1, linestyle="--", zorder=4)
         axes.plot(*position_m[sensors].T, "s", color=_GREEN, markeredgecolor="white", markersize=6, zorder=5)
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
-    axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
-    axes.set_box_aspect(high - low, zoom=0.95)
-    axes.view_init(elev=18, azim=-55)
-    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-        axis.set_pane_color((1, 1, 1, 0))
-    axes.locator_params(nbins=4)
-    axes.tick_params(labelsize=8, colors=_GREY)
-    handles = [
-        Line2D([], [], color=_BLUE, linewidth=4, label="estimate"),
-        Patch(
-            color=_ORANGE,
-            alpha=0.35,
-            label="3σ of position" + (f", drawn {zoom} × larger" if zoom > 1 else ""),
-        ),
-        Line2D([], [], color=_INK, linewidth=1, linestyle="--", label="truth"),
-        Line2D([], [], color=_GREEN, marker="s", linestyle="", label="sensor"),
-    ]
-    axes.figure.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.012, 0.92))
+
+    def _draw_arrow(self, axes: Any, force_n: Array, at_m: Array, colour: str, width: float) -> None:
+        arrow_m = arrow_m_per_n(self._config) * force_n
+        style = {"color": colour, "linewidth": width, "zorder": 9 - width, "clip_on": False}
+        axes.quiver(*at_m, *arrow_m, pivot="tip", arrow_length_ratio=0.25, **style)
 
 
-def _far_apart(points: Array, count: int) -> list[int]:
+def _far_apart(points: Array, count: int, first: list[int]) -> list[int]:
     """Indices of points that lie far from one another, chosen greedily."""
-    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
+    chosen = [*first] or [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
     while len(chosen) < count:
         chosen.append(int(np.linalg.norm(points[:, None] - points[chosen], axis=2).min(axis=1).argmax()))
     return chosen
+
+
+def draw_push(axes: Any, time_s: Array, push: Push) -> None:
+    axes.plot(time_s, 1e3 * push.size_n, color=_PINK, linewidth=1.6, label="estimate")
+    axes.plot(time_s, 1e3 * push.true_size_n, color=_INK, linewidth=1, linestyle="--", label="truth")
+    axes.set(title="Contact force", xlabel="time (s)", ylabel="mN", ylim=(0, None))
+    axes.margins(x=0)
+    axes.grid(axis="y")
+    axes.legend(**LEGEND_ABOVE)
 
 
 def _ellipsoid(centre_m: Array, covariance: Array) -> Array:
@@ -100,14 +148,14 @@ def _ellipsoid(centre_m: Array, covariance: Array) -> Array:
     return np.moveaxis(centre_m + _SIGMAS * sphere @ np.linalg.cholesky(covariance).T, -1, 0)
 
 
-def _draw_tip(axes: Any, track: Track) -> None:
-    time_s = (track.stamp_ns - track.stamp_ns[0]) / 1e9
+def draw_tip(axes: Any, track: Track) -> None:
+    time_s = track.time_s
     _draw_error(axes, time_s, track.error_m[:, -1], track.widest_std_m[:, -1])
     if track.dropout.any():
         shade = {"color": "#e4e6ea", "zorder": 0, "transform": axes.get_xaxis_transform()}
         axes.fill_between(time_s, 0, 1, where=track.dropout, label="dropout", **shade)
     axes.set(title="Tip error over time", xlabel="time (s)")
-    axes.legend(loc="lower right", bbox_to_anchor=(1.0, 0.97), ncol=3, columnspacing=1.0, handlelength=1.4)
+    axes.legend(**LEGEND_ABOVE)
 
 
 def _draw_body(axes: Any, track: Track) -> None:

@@ -16,13 +16,13 @@ from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes import runtime
 from cr_gp_estimator.nodes.demo.client import DemoClient, topic_types
 from cr_gp_estimator.nodes.demo.track import Track
-from cr_gp_estimator.nodes.demo.world import motion_time_s
+from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config, true_contact
 from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, log_tail, running
 from cr_gp_estimator.nodes.processes import Robot, demo_processes
 from cr_gp_estimator.nodes.startup import catch_signals
 from cr_gp_estimator.recordings import Reference
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
-from cr_gp_estimator.recordings.sensor_bag import write_reference
+from cr_gp_estimator.recordings.sensor_bag import write_reference, write_true_contact
 from cr_gp_estimator.simulation import Motion, simulate_motion
 
 _POLL_S = 0.1
@@ -48,6 +48,7 @@ class Result:
             "tip_error_mm_max": 1e3 * float(self.track.error_m[:, -1].max()),
             "tip_error_rad": float(self.track.tip_error_rad.mean()),
             "body_error_mm": 1e3 * float(self.track.error_m.mean()),
+            **(self.track.push.figures() if self.track.push else {}),
         }
 
 
@@ -66,7 +67,7 @@ def run_demo(
     with bag_writer(bag_path, force=True) as bag:
         inward = {topic: topic[1:] for topic in topic_types(robot.config, bag) if topic.startswith("/")}
         processes = [replace(p, remaps={**p.remaps, **inward}) for p in demo_processes(robot, source)]
-        watch = _Watch(simulate_motion(robot.config), duration_s, log_path, report)
+        watch = _Watch(simulate_motion(true_config(robot.config)), duration_s, log_path, report)
         with ExitStack() as stack:
 
             def build() -> list[DemoClient]:
@@ -140,3 +141,6 @@ def _write_truth(bag: BagWriter, config: Config, motion: Motion, start_ns: int, 
     for index, arclength_m in enumerate(np.linspace(0.0, config.robot.length_m, _REFERENCES)):
         poses = motion.pose(arclength_m, motion_time_s(motion, start_ns) + times_s)
         write_reference(bag, f"truth{index}", Reference(arclength_m, times_s, poses), start_ns, base_frame)
+    if config.mechanics:
+        contact = true_contact(motion, times_s, motion_time_s(motion, start_ns))
+        write_true_contact(bag, contact, start_ns, base_frame)

@@ -15,6 +15,41 @@ from cr_gp_estimator.simulation import Motion, in_dropout
 
 
 @dataclass(frozen=True)
+class Push:
+    """The estimated and the true contact at T times, in the base frame."""
+
+    force_n: Array  # [T, 3]
+    position_m: Array  # [T, 3]
+    detected: np.ndarray  # [T]
+    true_force_n: Array  # [T, 3]
+    true_position_m: Array  # [T, 3]
+
+    @classmethod
+    def of(cls, at_base: np.ndarray, motion: Motion, times_s: Array) -> Push:
+        """From the first point of each `backbone/state` message."""
+        force_n, _, position_m = motion.contact(times_s)
+        detected = at_base["contact_detected"] > 0
+        return cls(at_base["force"], at_base["contact_position"], detected, force_n, position_m)
+
+    @property
+    def size_n(self) -> Array:
+        return np.linalg.norm(self.force_n, axis=1)
+
+    @property
+    def true_size_n(self) -> Array:
+        return np.linalg.norm(self.true_force_n, axis=1)
+
+    def figures(self) -> dict[str, float]:
+        return {
+            "force_n": float(self.size_n.mean()),
+            "force_n_max": float(self.size_n.max()),
+            "true_force_n": float(self.true_size_n.mean()),
+            "true_force_n_max": float(self.true_size_n.max()),
+            "force_error_n": float(np.linalg.norm(self.force_n - self.true_force_n, axis=1).mean()),
+        }
+
+
+@dataclass(frozen=True)
 class Track:
     """T estimates of S samples each, from base to tip."""
 
@@ -25,6 +60,7 @@ class Track:
     covariance: Array  # [T, S, 3, 3], of position
     tip_error_rad: Array  # [T]
     dropout: np.ndarray  # [T], whether the simulation was withholding a sensor
+    push: Push | None  # with mechanics
 
     @classmethod
     def of(cls, states: Sequence[tuple[int, np.ndarray]], motion: Motion, config: Config) -> Track:
@@ -44,7 +80,12 @@ class Track:
             points["pose_covariance"].reshape(*points.shape, 6, 6)[..., :3, :3],
             np.linalg.norm(tip_error[:, 3:], axis=-1),
             np.any([in_dropout(motion, config, name, times_s) for name in config.enabled_sensors], axis=0),
+            Push.of(points[:, 0], motion, times_s) if config.mechanics else None,
         )
+
+    @property
+    def time_s(self) -> Array:
+        return (self.stamp_ns - self.stamp_ns[0]) / 1e9
 
     @property
     def error_m(self) -> Array:

@@ -1,4 +1,4 @@
-"""Publishes what the configured sensors would report of the simulated robot, and its true shape."""
+"""Publishes what the configured sensors would report of the simulated robot, its true shape and the push."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from cr_gp_estimator.messages.fields import set_stamp
 from cr_gp_estimator.messages.sensors import SensorMessages
 from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, message_class, steady_timer
+from cr_gp_estimator.nodes.simulator.contact import TrueContactPublisher
 from cr_gp_estimator.sensors.fields import set_pose
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 
@@ -49,6 +50,9 @@ class SimulatorNode(ConfiguredNode):
         self._truth.poses = [PoseStamped(header=self._truth.header) for _ in self._arclengths_m]
         self._truth_publisher = self.create_publisher(Path, "reference/path", 10)
         steady_timer(self, 1.0 / config.window.rate_hz, self._publish_truth)
+        if config.mechanics:
+            contact = TrueContactPublisher(self, self.config, self._motion)
+            steady_timer(self, 1.0 / config.window.rate_hz, contact.publish)
 
     def _publish_samples(self) -> None:
         since_ns, now_ns = self._sent_until_ns, self.get_clock().now().nanoseconds

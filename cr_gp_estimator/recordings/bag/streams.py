@@ -27,6 +27,7 @@ from cr_gp_estimator.recordings.bag.reference_topics import marked_topics
 from cr_gp_estimator.recordings.bag.topics import sensor_topics
 from cr_gp_estimator.recordings.references import recorded_frame
 from cr_gp_estimator.recordings.streams import Stream, Streams
+from cr_gp_estimator.recordings.true_contact import TrueContactCollector
 from cr_gp_estimator.sensors import SensorModel, sensor_model
 
 MAX_MESSAGES = 20_000_000
@@ -65,7 +66,11 @@ def read_bag(
         for marker in marked.values():
             if marker.arclength_topic:
                 handlers[marker.arclength_topic].append(marker.note_arclength)
+        contact = TrueContactCollector(bag, namespace)
+        for topic, handler in contact.handlers.items():
+            handlers[topic].append(handler)
         _dispatch(bag, handlers, found.warnings)
+        found.true_contact = contact.stream()
         needs_tf = any(frames[name].needs_tf(frame) for name in sensors for frame in sensors[name].rows)
         tree_topics = tf_topics(bag, namespace, named_tf) if named_tf or needs_tf else []
         _check_count(bag, tree_topics)

@@ -13,6 +13,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.sources import ReferenceMarker, Source
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.recordings import true_contact
 from cr_gp_estimator.recordings.csv import rotations
 from cr_gp_estimator.recordings.csv.cells import format_stamp
 from cr_gp_estimator.recordings.csv.columns import POSE
@@ -80,6 +81,10 @@ def read_folder(
             marker = replace(marker_of(config, name), arclength_m=arclength_m)
             found.references[name] = _read_reference(file, name, marker, found.warnings)
     read_references(markers, config, found)
+    taken = (*sensor_files.values(), *markers.values())
+    for file in files if config.mechanics else ():
+        if table_name(file) == true_contact.TABLE and file not in taken:
+            found.true_contact = true_contact.read_true_contact(file, found.warnings)
     return found
 
 
@@ -128,15 +133,20 @@ def write_folder(path: str | Path, recording: Recording, config: Config, force: 
                 POSE[: values.shape[1]],
                 values,
             )
+        if (contact := recording.true_contact) and true_contact.TABLE not in recording.samples:
+            names = [*true_contact.COLUMNS[1:], *true_contact.TORQUE_COLUMNS]
+            file = folder / f"{true_contact.TABLE}.csv"
+            _write(file, recording.origin_ns, contact.stamps_s, contact.arclength_m, names, contact.wrench)
 
 
 def _write(
-    path: Path, origin_ns: int, stamps_s: Array, arclength_m: float, names: list[str], values: Array
+    path: Path, origin_ns: int, stamps_s: Array, arclength_m: float | Array, names: list[str], values: Array
 ) -> None:
     with path.open("w", encoding="utf-8") as stream:
         stream.write(f"t,s,{','.join(names)}\n")
-        for time_s, row in zip(stamps_s, values, strict=True):
-            cells = map(repr, [float(arclength_m), *row.tolist()])
+        rows = np.column_stack([np.broadcast_to(arclength_m, len(values)), values])
+        for time_s, row in zip(stamps_s, rows, strict=True):
+            cells = map(repr, row.tolist())
             stream.write(f"{format_stamp(stamp_ns(origin_ns, time_s))},{','.join(cells)}\n")
 
 
