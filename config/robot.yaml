@@ -21,6 +21,8 @@
         device:
           port: /dev/ttyUSB0  # EDIT; a name under /dev/serial/by-id survives replugging
           baud: 921600  # over USB; 115200 over RS-232
+          # The dome reaches 480 mm to each side, and the cube only 250 mm. EDIT if cr-gp check lists no dome.
+          volume: dome
           fast_mode: false  # true gives 66 Hz in place of 40 Hz, with twice the noise
     sensors:
       base_coil:  # on aurora/base_coil/pose

@@ -29,6 +29,8 @@ _MAX_ITERATIONS = 8
 _NUDGE = 1e-5
 # In spreads: a parameter is excited if the data pins it down this well, and settled if it moves this little.
 _EXCITED, _SETTLED = 0.1, 0.003
+# A setting that is right to within this many spreads keeps the value that the user gave.
+_NEGLIGIBLE = 0.005
 _REFERENCE_LENGTHS, _REFERENCE_RAD = 0.003, 0.01
 
 
@@ -61,8 +63,10 @@ def align(
         steps += change / max(np.abs(change).max(), 1.0) * free + change * ~free
         if np.abs(change).max() < _SETTLED:
             break
-    excited = list(compress(parameters, free))
-    return moved(config, excited, (steps * spread)[free]), excited
+    wrong = {parameter.key for parameter in compress(parameters, np.abs(steps) > _NEGLIGIBLE)}
+    changed = free & [parameter.key in wrong for parameter in parameters]
+    fitted = moved(config, list(compress(parameters, changed)), (steps * spread)[changed])
+    return fitted, list(compress(parameters, free))
 
 
 def _excited(hessian: Array) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -39,6 +40,9 @@ class Piece:
     recording: Recording
     start_s: float
     end_s: float
+
+    def holds(self, other: Piece) -> bool:
+        return other.recording is self.recording and self.start_s <= other.start_s < self.end_s
 
     def samples(self, name: str) -> Samples:
         """One sensor's samples within it."""
@@ -117,14 +121,15 @@ def split(config: Config, wholes: Sequence[Piece]) -> Split:
     """Hold out every fifth block of the motion, or of the rest if there is too little motion."""
     block_s = min(_BLOCK_S, seconds(wholes) / _HELD_OUT_EVERY)
     blocks = [
-        (block, _robot_moves(config, block))
+        block
         for whole in wholes
         for block in _blocks(_with_sparse_references(whole), block_s)
         if _is_observed(config, block)
     ]
-    moving, still = ([block for block, moves in blocks if moves == wanted] for wanted in (True, False))
+    moves = _moving(config, blocks)
+    moving, still = list(compress(blocks, moves)), list(compress(blocks, ~moves))
     moved = len(moving) > 1 and seconds(moving) >= MIN_USED_S
-    used = moving if moved else [block for block, _ in blocks]
+    used = moving if moved else blocks
     if len(used) < 2 or seconds(used) < MIN_USED_S:
         raise InputError(
             f"Only {seconds(used):.1f} s have samples of a sensor beyond the base, and calibration needs "
@@ -165,7 +170,7 @@ def _blocks(whole: Piece, block_s: float) -> list[Piece]:
 
 
 def _joined(blocks: Sequence[Piece]) -> list[Piece]:
-    pieces = [blocks[0]]
+    pieces = list(blocks[:1])
     for block in blocks[1:]:
         last = pieces[-1]
         touches = block.recording is last.recording and block.start_s == last.end_s
@@ -181,6 +186,13 @@ def _is_observed(config: Config, block: Piece) -> bool:
         sensor.arclength_m > 0 and len(block.samples(name).stamps_s) >= _FEWEST_SAMPLES
         for name, sensor in config.enabled_sensors.items()
     )
+
+
+def _moving(config: Config, blocks: Sequence[Piece]) -> np.ndarray:
+    """For each block. A slow robot seems still in every one, so runs of those are also judged whole."""
+    moves = np.array([_robot_moves(config, block) for block in blocks], dtype=bool)
+    slow = [run for run in _joined(list(compress(blocks, ~moves))) if _robot_moves(config, run)]
+    return moves | np.array([any(run.holds(block) for run in slow) for block in blocks], dtype=bool)
 
 
 def _robot_moves(config: Config, block: Piece) -> bool:

@@ -44,8 +44,8 @@ def text(original: Config, calibration: Calibration) -> str:
     rejected = [(stage, "") for stage in calibration.rejected]
     sections = [
         _section("Changed:", rows) or "Nothing was changed.",
-        _section("Not excited by this motion, so left alone:", _unexcited(calibration)),
-        _section("Fitted, but no better on the held-out data, so left alone:", rejected),
+        _section("Left alone, because the recording does not show them:", _unexcited(calibration)),
+        _section("Left alone, because fitting them did not improve the held-out data:", rejected),
         figures(calibration),
     ]
     return "\n\n".join(section for section in sections if section)
@@ -72,7 +72,8 @@ def warnings(original: Config, calibration: Calibration) -> list[str]:
     found, before, after = [], calibration.before, calibration.after
     if not calibration.moved:
         found.append(
-            "The robot hardly moves, which shows only gyro biases and noise. Record it bending every way."
+            "The robot hardly moves in this recording, so only the gyros' biases and the sensors' noise "
+            "could be fitted. For the rest, record it while it bends in every direction."
         )
     narrowed = [
         name
@@ -81,9 +82,9 @@ def warnings(original: Config, calibration: Calibration) -> list[str]:
     ]
     if narrowed and not calibration.with_reference:
         found.append(
-            f"The noise found for {', '.join(narrowed)} is scatter alone. Without references a tracker's "
-            "slow errors do not show, so the covariance may be overconfident. To keep your own values, "
-            "add --keep '*_std'."
+            f"The noise found for {', '.join(narrowed)} is only the jitter from one sample to the next. A "
+            "tracker's slow errors do not show without references, so the covariance may now be too small. "
+            "To keep your own values, add --keep '*_std'."
         )
     margins = {"mm": 1e3 * _WORSE_LENGTHS * original.robot.length_m, "rad": _WORSE_RAD}
     worse = [
@@ -95,8 +96,7 @@ def warnings(original: Config, calibration: Calibration) -> list[str]:
     if worse:
         found.append(
             f"On the held-out data these got worse, though the rest improved: {', '.join(sorted(worse))}. "
-            "Record more varied motion, "
-            "add --keep '*_std', or stay with the original configuration."
+            "Record more varied motion, add --keep '*_std', or stay with the original configuration."
         )
     return found
 

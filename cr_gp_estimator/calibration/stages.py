@@ -36,6 +36,8 @@ _Method = Callable[..., tuple[Config, list[Parameter]]]
 
 _ALIGNMENT, _SHAPE = "time offsets and mounts", "rest shape and compliance"
 _DATA_SHEET_PASSES = 3
+# Each stage's share of the time is given where it runs. These two come on top of the others' total of 1.
+_DATA_SHEET_SHARE, _OFFSETS_SHARE = 0.1, 0.25
 _BESIDE_LENGTHS = 0.1
 # Sensors show how the shape varies between them only if they sit at this many places beyond the base.
 _PLACES_FOR_SHAPE = 3
@@ -141,7 +143,7 @@ class Stages:
 
     def _align(self, share: float) -> None:
         """Gross errors are judged apart, so that they stay corrected whatever becomes of the rest."""
-        with self._stage("gross time offsets and mounts", 0.02):
+        with self._stage("large errors in time offsets and mounts", 0.02):
             self._change(lags.time_offsets(self.config, self._pieces, self._with_reference))
             if self._with_reference:
                 self._change(closed_form.against_references(self.config, self._pieces))
@@ -184,13 +186,13 @@ class Stages:
         if self.config.mechanics is None:
             return
         if mechanics.measures_force(self.config):
-            with self._stage("stiffness and friction", 0.0):
+            with self._stage("stiffness and friction", _DATA_SHEET_SHARE):
                 for _ in range(_DATA_SHEET_PASSES):  # each starts nearer, so its pull toward the start fades
                     self._change(mechanics.data_sheet(self.config, self._parts.fitted))
         else:
             self.unexcited["mechanics.bending_stiffness_nm2"] = ["no force is measured"]
         if offsets := catalogue.tendon_offsets(self.config):
-            with self._stage("tendon offsets", 0.0):
+            with self._stage("tendon offsets", _OFFSETS_SHARE):
                 pieces = (
                     self._pieces if self._with_reference else [p.without_references() for p in self._pieces]
                 )
@@ -219,7 +221,8 @@ class Stages:
         self._done += share
 
     def _report(self, fraction: float) -> None:
-        self._progress(min(self._done + self._share * fraction, 0.99))
+        total = 1 + (_DATA_SHEET_SHARE + _OFFSETS_SHARE if self.config.mechanics else 0)
+        self._progress(min((self._done + self._share * fraction) / total, 0.99))
 
     def _fit(self, method: _Method, parameters: Sequence[Parameter], pieces: Sequence[Piece] = ()) -> None:
         if parameters := self._open(parameters):

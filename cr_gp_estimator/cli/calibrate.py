@@ -1,12 +1,13 @@
-"""Fit a configuration to recordings, and show before and after on data that was held out.
+"""Fit a configuration to recordings of your robot, and write the result as a new configuration.
 
-  from the sensors alone  time offsets, gyro mounts and biases, noise and prior strengths
-  with references         also trackers, every mount, the base, the rest shape and the compliance
+A fifth of the data is held out: it is not fitted, and a change is undone unless it helps there too.
+References are ground truth in the recording, such as motion capture. What is fitted depends on them:
+
+  from the sensors alone  time offsets, the gyros' mounts and biases, and the sensors' noise
+  with references         also trackers, other mounts, the rest shape, and the size of the covariance
   with a mechanics block  also stiffness, friction and the tendons' offsets
 
-A change that does not improve the held-out data is undone.
-
-Record 30 s or more in which the robot bends every way, slowly and fast, and rests for a few seconds.
+Record 30 s or more in which the robot bends in every direction, slowly and fast, and then rests for 6 s.
 
 Example:
   cr-gp calibrate my_bag --config my_robot.yaml --out my_robot_calibrated.yaml
