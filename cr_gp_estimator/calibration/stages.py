@@ -35,7 +35,7 @@ Progress = Callable[[float], None]
 _Method = Callable[..., tuple[Config, list[Parameter]]]
 
 _ALIGNMENT, _SHAPE = "time offsets and mounts", "rest shape and compliance"
-_DATA_SHEET_PASSES = 3
+_DATA_SHEET, _DATA_SHEET_PASSES = "stiffness and friction", 3
 # Each stage's share of the time is given where it runs. These two come on top of the others' total of 1.
 _DATA_SHEET_SHARE, _OFFSETS_SHARE = 0.1, 0.25
 _BESIDE_LENGTHS = 0.1
@@ -185,18 +185,27 @@ class Stages:
     def _mechanics(self) -> None:
         if self.config.mechanics is None:
             return
-        if mechanics.measures_force(self.config):
-            with self._stage("stiffness and friction", _DATA_SHEET_SHARE):
-                for _ in range(_DATA_SHEET_PASSES):  # each starts nearer, so its pull toward the start fades
-                    self._change(mechanics.data_sheet(self.config, self._parts.fitted))
-        else:
+        corrected = self.config
+        if not mechanics.measures_force(self.config):
             self.unexcited["mechanics.bending_stiffness_nm2"] = ["no force is measured"]
-        if offsets := catalogue.tendon_offsets(self.config):
+        with self._stage(_DATA_SHEET, _DATA_SHEET_SHARE):
+            self._correct_data_sheet(_DATA_SHEET_PASSES)
+            corrected = self.config
+        if offsets := self._open(catalogue.tendon_offsets(self.config)):
+            pieces = self._pieces if self._with_reference else [p.without_references() for p in self._pieces]
             with self._stage("tendon offsets", _OFFSETS_SHARE):
-                pieces = (
-                    self._pieces if self._with_reference else [p.without_references() for p in self._pieces]
-                )
+                # A wrong offset can hide the gain of the right stiffness, so the two are tried together.
+                self.config = corrected
                 self._fit(mechanics.fit_offsets, offsets, pieces)
+                if self.config != corrected:
+                    self._correct_data_sheet(1)
+            if self._verdicts.get("tendon offsets"):
+                self._verdicts.pop(_DATA_SHEET, None)
+
+    def _correct_data_sheet(self, passes: int) -> None:
+        """Each pass starts nearer, so that the estimator's pull toward the data sheet fades."""
+        for _ in range(passes if mechanics.measures_force(self.config) else 0):
+            self._change(mechanics.data_sheet(self.config, self._parts.fitted))
 
     @contextmanager
     def _stage(
