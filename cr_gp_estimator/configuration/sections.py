@@ -103,4 +103,4 @@ def _matches(pattern: str, nodes: list[str]) -> bool:
 
 
 def _not_ours() -> InputError:
-    return InputError("this is not a cr_gp_estimator configuration. Start from a copy of config/robot.yaml.")
+    return InputError("this is not a cr_gp_estimator configuration. Write one with `cr-gp init`.")

@@ -90,6 +90,15 @@ def test_rest_and_deep_bends_are_no_faults(arc):
     assert faults(tuned(), sensed(tuned(), arc)) == {}
 
 
+def test_a_marker_is_judged_where_the_rod_is_straight_and_not_where_its_end_curls():
+    marker = {"type": "position", "arclength_m": LENGTH_M, "noise_std": 0.001}
+    config = updated(tuned(), {"sensors": None, "prior": None, "boundaries": None})
+    config, stamps_s = updated(config, {"sensors.tip": marker}), np.arange(0.0, 4.2, 0.05)
+    curled = se3.exp(LENGTH_M * np.eye(6)[2] / 3) @ se3.exp(np.array([0, 0, 2 * LENGTH_M / 3, 0, 4.0, 0]))
+    for position_m, expected in ((curled[:3, 3], {}), ([0, 0, 0.7 * LENGTH_M], {"tip": "arclength"})):
+        assert faults(config, {"tip": Samples(stamps_s, np.tile(position_m, (len(stamps_s), 1)))}) == expected
+
+
 @pytest.mark.parametrize("folder", ["fast_contact", "out_of_bounds", "slow_free_space", "robots/snake"])
 def test_recorded_robots_have_no_faults(data_dir, folder):
     plain = data_dir / folder / "plain.yaml"

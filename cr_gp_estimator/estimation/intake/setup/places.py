@@ -33,6 +33,8 @@ GROSS_RAD = 0.6
 _FITS_RAD, _WITNESS_RAD = 0.3, 1.0
 # Shares of a span's length: how far a rod may differ from the simplest one, and where units are wrong.
 _LENGTH_SLACK, _ABSURD_LENGTH = 0.08, 3.0
+# The further a rod is bent, the less a position alone says about its length.
+_LEEWAY_PER_RAD2 = 0.4
 _BASE_TURN_RAD, _BASE_MOVE_LENGTHS = 0.25, 0.1
 # No tendon or push twists a clamped rod back and forth by this much.
 _WIDEST_TORSION_RAD = 2.0
@@ -120,7 +122,9 @@ class PlaceCheck:
         ):
             return
         off_rad, slack = _typical_rad(self._deviation(span)), self._slack(name)
-        shortest, longest = np.percentile(span.length_m, (10, 90)) / wanted_m
+        leeway = 1 + _LEEWAY_PER_RAD2 * (span.arc_turn**2).sum(axis=1) * (not span.known_turns)
+        shortest = np.percentile(span.length_m / leeway, 10) / wanted_m
+        longest = np.percentile(span.length_m * leeway, 90) / wanted_m
         shortest = max(shortest, np.percentile(np.linalg.norm(span.chord_m, axis=1), 80) / wanted_m)
         too_long = not config.robot.extensible and np.median(span.length_m) > (1 + slack / 2) * wanted_m
         if (off_rad > GROSS_RAD or too_long) and (found := self._explained(name, span, too_long)):
