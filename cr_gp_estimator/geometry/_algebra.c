@@ -11,7 +11,7 @@
 #include <string.h>
 
 /* `compiled.py` ignores a build of another version. */
-enum { VERSION = 2, PAD = 8, MOST_ARRAYS = 10 };
+enum { VERSION = 3, PAD = 8, MOST_ARRAYS = 10 };
 
 /* Two square matrices or more, padded to whole tiles. */
 typedef struct {
@@ -35,7 +35,9 @@ typedef struct {
     const int32_t *targets;
     int depth, width, axes;
     uint32_t places;
+    size_t stride;
     double *scratch;
+    void *memory;
 } Gram;
 
 typedef enum { TIMES_BANDED, UPPER_OF_BANDED, TIMES_LOWER, UPPER_OF_LOWER } Product;
@@ -300,7 +302,30 @@ static PyObject *to_later(PyObject *module, PyObject *args) { return couple(args
 
 static PyObject *to_earlier(PyObject *module, PyObject *args) { return couple(args, 1); }
 
-static double *gram_scratch(Py_ssize_t depth, int width) { return malloc((depth + 1) * round_up(width) * sizeof(double)); }
+/* (factor, places and values of the cross block C, offset, next step) -> offset - (factor^T factor)^-1 C^T next step */
+static PyObject *earlier_step(PyObject *module, PyObject *args) {
+    Arrays a;
+    if (!hold(&a, args, "didddD")) return misfit(&a);
+    const Py_ssize_t *sizes = a.sizes, n = sizes[3];
+    if (sizes[0] != n * n || sizes[1] != 2 * sizes[2] || sizes[4] != n || sizes[5] != n) return misfit(&a);
+    double *pull = calloc(2 * n + 1, sizeof(double)), *step = DATA(5);
+    if (!pull) return release(&a, PyErr_NoMemory());
+    const Work w = {.size = n, .stride = n, .u = DATA(0), .reciprocals = pull + n};
+    for (Py_ssize_t i = 0; i < n; i++) w.reciprocals[i] = 1 / w.u[i * n + i];
+    loops->couple(&(Entries){DATA(1), DATA(2), sizes[2]}, n, 1, DATA(4), pull, 1);
+    loops->solve_vector(&w, pull, step);
+    for (Py_ssize_t i = 0; i < n; i++) step[i] += ((double *)DATA(3))[i];
+    free(pull);
+    return release(&a, Py_NewRef(Py_None));
+}
+
+/* Room for the rows, the weighted rows, a panel of their product and, unless it is diagonal, the information. */
+static int begin_gram(Gram *g, size_t depth, int diagonal) {
+    g->stride = round_up(diagonal || g->width > g->depth ? g->width : g->depth);
+    g->memory = calloc(((3 - diagonal) * round_up(depth) + PAD) * g->stride + PAD, sizeof(double));
+    g->scratch = (double *)(((uintptr_t)g->memory + 63) / 64 * 64);
+    return g->memory != NULL;
+}
 
 /* (targets [B, ...], rows [K, B, D, W], information [K or 1, B or 1, D, D]) -> added to values [K, places] */
 static PyObject *add_factors(PyObject *module, PyObject *args) {
@@ -312,8 +337,8 @@ static PyObject *add_factors(PyObject *module, PyObject *args) {
     if (a.sizes[0] != batch * triangle || SHAPE(3, 0) != times || (own_times != 1 && own_times != times) ||
         (own_batch != 1 && own_batch != batch) || a.sizes[2] != own_times * own_batch * depth * depth)
         return misfit(&a);
-    Gram g = {.depth = depth, .width = width, .places = SHAPE(3, 1), .scratch = gram_scratch(depth, width)};
-    if (!g.scratch) return release(&a, PyErr_NoMemory());
+    Gram g = {.depth = depth, .width = width, .places = SHAPE(3, 1)};
+    if (!begin_gram(&g, depth, 0)) return release(&a, PyErr_NoMemory());
     for (Py_ssize_t k = 0; k < times; k++)
         for (Py_ssize_t b = 0; b < batch; b++) {
             g.targets = (int32_t *)DATA(0) + b * triangle;
@@ -321,7 +346,7 @@ static PyObject *add_factors(PyObject *module, PyObject *args) {
             g.information = (double *)DATA(2) + (k % own_times * own_batch + b % own_batch) * depth * depth;
             loops->add_gram(&g, (double *)DATA(3) + k * g.places);
         }
-    free(g.scratch);
+    free(g.memory);
     return release(&a, Py_NewRef(Py_None));
 }
 
@@ -335,14 +360,14 @@ static PyObject *add_samples(PyObject *module, PyObject *args) {
     for (Py_ssize_t m = 0; m < count; m++)
         if (intervals[m] < 0 || intervals[m] >= SHAPE(4, 0)) return misfit(&a);
     Gram g = {.targets = DATA(0), .width = width, .axes = axes, .places = SHAPE(4, 1)};
-    if (!(g.scratch = gram_scratch(count * axes, width))) return release(&a, PyErr_NoMemory());
+    if (!begin_gram(&g, count * axes, 1)) return release(&a, PyErr_NoMemory());
     for (Py_ssize_t first = 0, last = 0; first < count; first = last) {
         while (last < count && intervals[last] == intervals[first]) last++;
         g.rows = (double *)DATA(1) + first * axes * width, g.weights = (double *)DATA(2) + first;
         g.depth = (last - first) * axes;
         loops->add_gram(&g, (double *)DATA(4) + (size_t)intervals[first] * g.places);
     }
-    free(g.scratch);
+    free(g.memory);
     return release(&a, Py_NewRef(Py_None));
 }
 
@@ -360,6 +385,7 @@ static PyMethodDef methods[] = {
     METHOD(eliminate),
     METHOD(invert),
     METHOD(earlier_covariance),
+    METHOD(earlier_step),
     METHOD(to_later),
     METHOD(to_earlier),
     METHOD(add_factors),

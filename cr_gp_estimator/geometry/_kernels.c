@@ -1,16 +1,20 @@
 /* Compiled twins of the geometry functions that a live step calls most.
  *
  * On a handful of poses numpy spends its time dispatching, not computing. The Python versions define the
- * results and explain the maths; a test holds the two together. Every argument is a C-contiguous buffer of
- * doubles, and results are written into the last ones.
+ * results and explain the maths; a test holds the two together. The table at the end gives each kernel's
+ * shapes, in the notation of `_calls.h`.
  */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <float.h>
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
-enum { TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
+#include "_calls.h"
+
+/* `compiled.py` ignores a build of another version. */
+enum { VERSION = 3, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
 /* Where the loader can choose at run time, the heavy kernels are also built for wider vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -19,7 +23,12 @@ enum { TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 #define WIDE
 #endif
 
+#define KERNEL(name) static void name##_row(double **a, const Py_ssize_t *sizes)
+
 typedef double Mat6[6][6];
+
+/* The power series of `jacobians.py`, which hands them over as it is imported. */
+static double right[8 * TERMS], right_inverse[8 * TERMS];
 
 /* SE(3) */
 
@@ -177,41 +186,41 @@ static void derivative(Jacobian *at, const double *vector, Mat6 out) {
     }
 }
 
-/* One row of each kernel. The arguments are those of its Python twin, then any series, then the results. */
+/* One row of each kernel. The arguments are those of its Python twin, then the results. */
 
-static void ad_row(double **a) { ad(a[0], (void *)a[1]); }
+KERNEL(ad) { ad(a[0], (void *)a[1]); }
 
-static void hat_row(double **a) {
+KERNEL(hat) {
     const double *v = a[0], matrix[9] = {0, -v[2], v[1], v[2], 0, -v[0], -v[1], v[0], 0};
     memcpy(a[1], matrix, sizeof matrix);
 }
 
-static void exp_row(double **a) { se3_exp(a[0], a[1]); }
+KERNEL(exp) { se3_exp(a[0], a[1]); }
 
-static void log_row(double **a) { se3_log(a[0], a[1]); }
+KERNEL(log) { se3_log(a[0], a[1]); }
 
-static void to_xyz_quat_row(double **a) {
+KERNEL(to_xyz_quat) {
     for (int i = 0; i < 3; i++) a[1][i] = a[0][4 * i + 3];
     quaternion(a[0], a[1] + 3);
 }
 
-static void from_xyz_quat_row(double **a) {
+KERNEL(from_xyz_quat) {
     double *q = a[0] + 3, scale = 2 / (norm2(q) + q[3] * q[3]);
     make_pose(q, scale * q[3], scale, a[0], a[1]);
 }
 
-static void retract_row(double **a) {
+KERNEL(retract) {
     times_exp(a[0], a[1], a[2]);
     for (int i = 0; i < 12; i++) a[2][STRAIN + i] = a[0][STRAIN + i] + a[1][6 + i];
 }
 
-static void difference_row(double **a) { difference(a[0], a[1], a[2]); }
+KERNEL(difference) { difference(a[0], a[1], a[2]); }
 
-WIDE static void linearize_difference_row(double **a) {
-    double value[DOF], (*out)[COLUMNS + 1] = (void *)a[3];
+WIDE KERNEL(linearize_difference) {
+    double value[DOF], (*out)[COLUMNS + 1] = (void *)a[2];
     Jacobian inverse;
     difference(a[0], a[1], value);
-    jacobian(a[2], value, &inverse);
+    jacobian(right_inverse, value, &inverse);
     memset(out, 0, DOF * sizeof *out);
     for (int i = 0; i < DOF; i++) {
         out[i][i] = -1;
@@ -225,25 +234,25 @@ WIDE static void linearize_difference_row(double **a) {
         }
 }
 
-static void linearize_pose_row(double **a) {
+KERNEL(linearize_pose) {
     double start[STATE] = {0}, end[STATE] = {0}, rows[DOF][COLUMNS + 1];
     memcpy(start, a[0], 16 * sizeof *start);
     memcpy(end, a[1], 16 * sizeof *end);
-    linearize_difference_row((double *[]){start, end, a[2], (double *)rows});
-    for (int i = 0; i < 6; i++) memcpy(a[3] + i * (DOF + 1), rows[i] + DOF, (DOF + 1) * sizeof **rows);
+    linearize_difference_row((double *[]){start, end, (double *)rows}, sizes);
+    for (int i = 0; i < 6; i++) memcpy(a[2] + i * (DOF + 1), rows[i] + DOF, (DOF + 1) * sizeof **rows);
 }
 
-WIDE static void linearize_segments_row(double **a) {
+WIDE KERNEL(linearize_segments) {
     const double far_share = *a[2];
-    double (*out)[COLUMNS + 1] = (void *)a[4], negated[6], xi[6];
+    double (*out)[COLUMNS + 1] = (void *)a[3], negated[6], xi[6];
     Mat6 bracket;
-    linearize_difference_row((double *[]){a[0], a[1], a[3], a[4]});
+    linearize_difference_row((double *[]){a[0], a[1], a[3]}, sizes);
     for (int i = 0; i < 6; i++) {
         xi[i] = out[i][COLUMNS];
         negated[i] = -a[0][STRAIN + 6 + i] - far_share * out[12 + i][COLUMNS];
     }
     ad(negated, bracket);
-    add_product(bracket, a[4], a[4] + 12 * (COLUMNS + 1), COLUMNS + 1);
+    add_product(bracket, a[3], a[3] + 12 * (COLUMNS + 1), COLUMNS + 1);
     ad(xi, bracket);
     for (int i = 0; i < 6; i++)
         for (int j = 0; j < 6; j++) {
@@ -252,16 +261,16 @@ WIDE static void linearize_segments_row(double **a) {
         }
 }
 
-WIDE static void interpolate_row(double **a) {
+WIDE KERNEL(interpolate) {
     const double *start = a[0], *end = a[1], span = *a[2], u = *a[3];
     const int along = *a[4] == 1 ? 1 : 2, other = 3 - along;
-    double *state = a[7], (*out)[6][COLUMNS] = (void *)a[8];
+    double *state = a[5], (*out)[6][COLUMNS] = (void *)a[6];
     double change[DOF], ends[5][6] = {{0}}, ends_D[5][6][COLUMNS] = {{{0}}};
     Jacobian to_local, from_local;
     Mat6 partial;
 
     difference(start, end, change);
-    jacobian(a[6], change, &to_local);
+    jacobian(right_inverse, change, &to_local);
     for (int i = 0; i < 6; i++) {
         ends[0][i] = change[i];
         for (int j = 0; j < 6; j++) {
@@ -297,7 +306,7 @@ WIDE static void interpolate_row(double **a) {
                 for (int j = 0; j < COLUMNS; j++) local_D[part][i][j] += blend[part][source] * ends_D[source][i][j];
             }
 
-    jacobian(a[5], local[0], &from_local);
+    jacobian(right, local[0], &from_local);
     memset(state, 0, STATE * sizeof *state);
     memset(out, 0, 3 * sizeof *out);
     times_exp(start, local[0], state);
@@ -316,7 +325,7 @@ WIDE static void interpolate_row(double **a) {
 
 /* The outputs' covariances and markers */
 
-static void is_definite_row(double **a) {
+KERNEL(is_definite) {
     double largest = 0;
     Mat6 m;
     memcpy(m, a[0], sizeof m);
@@ -332,7 +341,7 @@ static void is_definite_row(double **a) {
     }
 }
 
-static void cylinders_row(double **a) {
+KERNEL(cylinders) {
     double chord[3], *out = a[3];
     for (int i = 0; i < 3; i++) chord[i] = a[1][i] - a[0][i], out[i] = a[0][i] + chord[i] / 2;
     const double length = sqrt(norm2(chord)), up = copysign(1, chord[2]);
@@ -342,7 +351,7 @@ static void cylinders_row(double **a) {
 }
 
 /* By Jacobi's rotations, so the axes come in another order than numpy's. */
-static void principal_axes_row(double **a) {
+KERNEL(principal_axes) {
     double m[3][3], pose[16] = {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0};
     memcpy(m, a[0], sizeof m);
     for (int turn = 0; turn < 24; turn++) {
@@ -362,79 +371,56 @@ static void principal_axes_row(double **a) {
     for (int i = 0; i < 3; i++) a[2][i] = m[i][i];
 }
 
-/* The loop over rows, which checks every buffer's size before it touches any. */
+#include "_factors.h"
 
-enum { MOST_ARGUMENTS = 9 };
-
-/* A positive width is the doubles in one row. A negative one is a constant that all rows share. */
-static PyObject *run(void (*row)(double **), const int *widths, int count, int results, PyObject *args) {
-    Py_buffer views[MOST_ARGUMENTS];
-    double *at[MOST_ARGUMENTS];
-    Py_ssize_t rows = 0;
-    int held = 0, fits = PyTuple_Size(args) == count;
-    for (; fits && held < count; held++) {
-        int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (held >= count - results ? PyBUF_WRITABLE : 0);
-        if (PyObject_GetBuffer(PyTuple_GetItem(args, held), &views[held], flags) < 0) break;
-        Py_ssize_t size = views[held].len / (Py_ssize_t)sizeof(double);
-        if (held == 0) rows = size / widths[0];
-        fits = !strcmp(views[held].format, "d") && size == (widths[held] < 0 ? -widths[held] : rows * widths[held]);
-        at[held] = views[held].buf;
-    }
-    if (!fits) PyErr_SetString(PyExc_ValueError, "the arrays' types or shapes do not fit together");
-    int ready = fits && held == count;
-    for (Py_ssize_t index = 0; ready && index < rows; index++) {
-        row(at);
-        for (int i = 0; i < count; i++) at[i] += widths[i] > 0 ? widths[i] : 0;
-    }
-    while (held--) PyBuffer_Release(&views[held]);
-    if (!ready) return NULL;
-    Py_RETURN_NONE;
+KERNEL(keep_series) {
+    memcpy(right, a[0], sizeof right);
+    memcpy(right_inverse, a[1], sizeof right_inverse);
+    *a[2] = 0;
 }
 
-#define KERNEL(name, results, ...)                                            \
-    static PyObject *name##_kernel(PyObject *module, PyObject *args) {        \
-        static const int widths[] = {__VA_ARGS__};                            \
-        return run(name##_row, widths, sizeof widths / sizeof *widths, results, args); \
+/* Each kernel's name, its signature, and the sizes that must be at least 2. */
+#define KERNELS(X)                                               \
+    X(keep_series, "32*8,32*8>", "")                             \
+    X(ad, "6>6*6", "")                                           \
+    X(hat, "3>3*3", "")                                          \
+    X(exp, "6>4*4", "")                                          \
+    X(log, "4*4>6", "")                                          \
+    X(to_xyz_quat, "4*4>7", "")                                  \
+    X(from_xyz_quat, "7>4*4", "")                                \
+    X(retract, "28,18>28", "")                                   \
+    X(difference, "28,28>18", "")                                \
+    X(linearize_difference, "28,28>18*37", "")                   \
+    X(linearize_pose, "4*4,4*4>6*19", "")                        \
+    X(linearize_segments, "28,28,>18*37", "")                    \
+    X(interpolate, "28,28,,,>28,18*36", "")                      \
+    X(is_definite, "6*6,>", "")                                  \
+    X(cylinders, "3,3,>10", "")                                  \
+    X(principal_axes, "3*3>4,3", "")                             \
+    X(retract_slices, "#n,#f,28n+f,18n+f>28n+f", "")             \
+    X(slice_difference, "#n,#f,28n+f,28n+f>18n+f", "")           \
+    X(states_in_time, "k*28,k,>28,18*36", "k")                   \
+    X(numbers_in_time, "k*n,k,>n,n*2n", "k")                     \
+    X(chained, "18*c,q*d,a,a*18+q,a*a>a*c+d+1", "")              \
+    X(widened, "a*c,a*n,n>a*c", "")                              \
+    X(linearize_space, "28,28,,12*13,>18*37", "")                \
+    X(linearize_time, "28,28,,2*6>18*37,18*18", "")              \
+    X(linearize_walk, ",,,,,>1*3,1*1", "")
+
+#define FUNCTION(name, signature, needed)                                                   \
+    static PyObject *name##_call(PyObject *module, PyObject *const *args, Py_ssize_t given) { \
+        return call(name##_row, signature, needed, args, given);                            \
     }
-#define SERIES (-8 * TERMS)
+#define METHOD(name, signature, needed) {#name, (PyCFunction)(void (*)(void))name##_call, METH_FASTCALL, signature},
 
-KERNEL(ad, 1, 6, 36)
-KERNEL(hat, 1, 3, 9)
-KERNEL(exp, 1, 6, 16)
-KERNEL(log, 1, 16, 6)
-KERNEL(to_xyz_quat, 1, 16, 7)
-KERNEL(from_xyz_quat, 1, 7, 16)
-KERNEL(retract, 1, STATE, DOF, STATE)
-KERNEL(difference, 1, STATE, STATE, DOF)
-KERNEL(linearize_difference, 1, STATE, STATE, SERIES, DOF * (COLUMNS + 1))
-KERNEL(linearize_segments, 1, STATE, STATE, -1, SERIES, DOF * (COLUMNS + 1))
-KERNEL(linearize_pose, 1, 16, 16, SERIES, 6 * (DOF + 1))
-KERNEL(is_definite, 1, 36, -1, 1)
-KERNEL(cylinders, 1, 3, 3, -1, 10)
-KERNEL(principal_axes, 2, 9, 4, 3)
-KERNEL(interpolate, 2, STATE, STATE, 1, 1, -1, SERIES, SERIES, STATE, DOF * COLUMNS)
+KERNELS(FUNCTION)
 
-#define METHOD(name) {#name, name##_kernel, METH_VARARGS, NULL}
-
-static PyMethodDef methods[] = {
-    METHOD(ad),
-    METHOD(hat),
-    METHOD(exp),
-    METHOD(log),
-    METHOD(to_xyz_quat),
-    METHOD(from_xyz_quat),
-    METHOD(retract),
-    METHOD(difference),
-    METHOD(linearize_difference),
-    METHOD(linearize_pose),
-    METHOD(linearize_segments),
-    METHOD(interpolate),
-    METHOD(is_definite),
-    METHOD(cylinders),
-    METHOD(principal_axes),
-    {NULL, NULL, 0, NULL},
-};
+static PyMethodDef methods[] = {KERNELS(METHOD){NULL, NULL, 0, NULL}};
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernels", NULL, 0, methods};
 
-PyMODINIT_FUNC PyInit__kernels(void) { return PyModule_Create(&definition); }
+PyMODINIT_FUNC PyInit__kernels(void) {
+    PyObject *module = prepare_calls() ? PyModule_Create(&definition) : NULL;
+    if (module && PyModule_AddIntConstant(module, "VERSION", VERSION) < 0) Py_CLEAR(module);
+    return module;
+}

@@ -145,35 +145,36 @@ TARGET static void NAMED(carry)(const Work *w, const double *x, double *out) {
 
 /* Adds the upper triangle of `rows^T information rows` to its places. See `Assembly.targets`.
  *
- * The information is `weights` on the diagonal if `information` is NULL. Most of both matrices is zeros.
+ * The information is `weights` on the diagonal if `information` is NULL. Most of both matrices is zeros, but
+ * multiplying by them is quicker than branching. The scratch's padding is computed with, and never used.
  */
 TARGET static void NAMED(add_gram)(const Gram *g, double *restrict values) {
     const int width = g->width, padded = round_up(width), depth = g->depth;
-    double *restrict weighted = g->scratch, *restrict line = weighted + (size_t)depth * padded;
-    memset(weighted, 0, (size_t)depth * padded * sizeof *weighted);
+    const size_t stride = g->stride, block = round_up(depth) * stride;
+    double *panel = g->scratch, *rows = panel + PAD * stride, *negated = rows + block, *information = negated + block;
     for (int d = 0; d < depth; d++) {
-        double *out = weighted + d * padded;
-        if (!g->information) NAMED(add_scaled)(out, g->weights[d / g->axes], g->rows + d * width, width);
-        else
-            for (int e = 0; e < depth; e++)
-                if (g->information[d * depth + e] != 0)
-                    NAMED(add_scaled)(out, g->information[d * depth + e], g->rows + e * width, width);
+        const double *row = g->rows + (size_t)d * width;
+        memcpy(rows + d * stride, row, width * sizeof *rows);
+        if (g->information) memcpy(information + d * stride, g->information + d * depth, depth * sizeof *rows);
+        else for (int j = 0; j < width; j++) negated[d * stride + j] = -g->weights[d / g->axes] * row[j];
     }
+    for (int top = 0; g->information && top < depth; top += ROWS)
+        for (int left = 0; left < padded; left += 3 * LANES) {
+            BY_WIDTH(padded - left, product_tile, information + top, rows + left, depth, stride, negated + top * stride + left);
+        }
     const int32_t *target = g->targets;
     const uint32_t places = g->places;
-    for (int i = 0; i < width; target += width - i++) {
-        const int left = i / LANES * LANES;
-        int used = 0;
-        for (int d = 0; d < depth; d++) {
-            const double scale = g->rows[d * width + i], *in = weighted + d * padded;
-            if (scale == 0) continue;
-            if (used++) for (int j = left; j < padded; j += LANES) AT(line + j) += scale * AT(in + j);
-            else for (int j = left; j < padded; j += LANES) AT(line + j) = scale * AT(in + j);
+    for (int top = 0; top < width; top += ROWS) {
+        for (int left = top; left < padded; left += 3 * LANES) {
+            BY_WIDTH(padded - left, product_tile, rows + top, negated + left, depth, stride, panel + left);
         }
-        for (int j = i; used && j < width; j++) {
-            const uint32_t place = target[j - i];
-            if (__builtin_expect(place < places, 1)) values[place] += line[j];
-            else if (~place < places) values[~place] += 2 * line[j];
+        for (int i = top; i < top + ROWS && i < width; target += width - i++) {
+            const double *line = panel + (i - top) * stride;
+            for (int j = i; j < width; j++) {
+                const uint32_t place = target[j - i];
+                if (__builtin_expect(place < places, 1)) values[place] += line[j];
+                else if (~place < places) values[~place] += 2 * line[j];
+            }
         }
     }
 }
@@ -182,8 +183,10 @@ TARGET static void NAMED(add_gram)(const Gram *g, double *restrict values) {
 TARGET static void NAMED(couple)(const Entries *c, int size, int back, const double *in, double *out, int count) {
     for (Py_ssize_t at = 0; at < c->count; at++) {
         const size_t earlier = c->places[2 * at], later = (size_t)c->places[2 * at + 1] - size;
-        if (c->values[at] == 0 || earlier >= (size_t)size || later >= (size_t)size) continue;
-        NAMED(add_scaled)(out + (back ? earlier : later) * count, c->values[at], in + (back ? later : earlier) * count, count);
+        if (earlier >= (size_t)size || later >= (size_t)size) continue;
+        const size_t to = back ? earlier : later, from = back ? later : earlier;
+        if (count == 1) out[to] += c->values[at] * in[from];
+        else if (c->values[at] != 0) NAMED(add_scaled)(out + to * count, c->values[at], in + from * count, count);
     }
 }
 

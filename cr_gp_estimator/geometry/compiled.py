@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, update_wrapper
 from importlib import import_module
-from itertools import repeat
 from typing import Any, TypeVar, cast
-
-import numpy as np
 
 from cr_gp_estimator.geometry.arrays import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _built(name: str, version: int | None = None) -> Any:
+def _built(name: str, version: int) -> Any:
     """A compiled module; None if it is switched off, missing, or left over from other sources."""
     try:
         module = None if os.environ.get("CR_GP_NO_KERNELS") else import_module(f"{__package__}.{name}")
@@ -25,39 +22,23 @@ def _built(name: str, version: int | None = None) -> Any:
     return module if getattr(module, "VERSION", None) == version else None
 
 
-_KERNELS = _built("_kernels")
+_KERNELS = _built("_kernels", 3)
 #: The solver's twins in `_algebra.c`, or None.
-ALGEBRA = _built("_algebra", 2)
+ALGEBRA = _built("_algebra", 3)
 IN_USE = _KERNELS is not None and ALGEBRA is not None
 
 
-def twin(
-    *shapes: tuple[int, ...], item_axes: int = 1, series: tuple[Array, ...] = ()
-) -> Callable[[_Function], _Function]:
-    """`shapes` are those of one item's results. One item is the last `item_axes` of the first argument.
+def twin(function: _Function) -> _Function:
+    """The kernel of the same name, which takes the same arguments, by position.
 
-    The arguments must have the same leading axes, since the kernels do not broadcast. The numpy function
-    stays reachable as `__wrapped__`.
+    The numpy function stays reachable as `__wrapped__`.
     """
+    if _KERNELS is None:
+        return function
+    return cast(_Function, update_wrapper(partial(getattr(_KERNELS, function.__name__)), function))
 
-    def swap(function: _Function) -> _Function:
-        kernel = getattr(_KERNELS, function.__name__, None)
-        if kernel is None:
-            return function
 
-        contiguous, empty, floats = np.ascontiguousarray, np.empty, repeat(np.dtype(float))
-
-        @wraps(function)
-        def call(*arguments: Any) -> Any:
-            arrays = (*map(contiguous, arguments, floats), *series)
-            leading = arrays[0].shape[:-item_axes]
-            results = tuple(map(empty, map(leading.__add__, shapes)))
-            try:
-                kernel(*arrays, *results)
-            except ValueError:  # a view into a byte buffer may be unaligned, which is too rare to check first
-                kernel(*map(np.array, arrays), *results)
-            return results if len(results) > 1 else results[0]
-
-        return cast(_Function, call)
-
-    return swap
+def share_series(right: Array, right_inverse: Array) -> None:
+    """Give the kernels the power series of the Jacobians, so that those are defined in one place."""
+    if _KERNELS is not None:
+        _KERNELS.keep_series(right, right_inverse)

@@ -15,7 +15,6 @@ from cr_gp_estimator.geometry.jacobians import RIGHT, RIGHT_INVERSE, Jacobian
 from cr_gp_estimator.geometry.states import (
     D_POSE,
     DOF,
-    SIZE,
     STRAIN,
     TWIST,
     difference,
@@ -27,7 +26,7 @@ from cr_gp_estimator.geometry.states import (
 IN_SPACE, IN_TIME = 1, 2
 
 
-@twin((SIZE,), (DOF, 2 * DOF), series=(RIGHT, RIGHT_INVERSE))
+@twin
 def interpolate(start: Array, end: Array, span: Array, fraction: Array, along: int) -> tuple[Array, Array]:
     """The states [M, 28] at `fraction` of each `span`, and their Jacobians [M, 18, 36] for both ends."""
     count = len(start)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import factorial, zeta
 
 from cr_gp_estimator.geometry.arrays import Array, apply
+from cr_gp_estimator.geometry.compiled import share_series
 from cr_gp_estimator.geometry.se3 import ad
 
 TERMS = 32
@@ -41,6 +42,7 @@ def _inverse_taylor(orders: Array) -> Array:
 _ORDERS = np.arange(2.0 * TERMS + 3)
 RIGHT = _collapse((-1.0) ** _ORDERS / factorial(_ORDERS + 1))
 RIGHT_INVERSE = _collapse(_inverse_taylor(_ORDERS))
+share_series(RIGHT, RIGHT_INVERSE)
 
 
 class Jacobian:

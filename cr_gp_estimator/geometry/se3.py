@@ -16,13 +16,13 @@ _AD = np.zeros((6, 6, 6))
 _AD[:3, :3, 3:] = _AD[3:, :3, :3] = _AD[3:, 3:, 3:] = _HAT
 
 
-@twin((3, 3))
+@twin
 def hat(vector: Array) -> Array:
     """The matrix of the cross product with a 3-vector."""
     return (vector @ _HAT.reshape(3, 9)).reshape(*vector.shape[:-1], 3, 3)
 
 
-@twin((6, 6))
+@twin
 def ad(xi: Array) -> Array:
     """The 6x6 matrix of the Lie bracket with `xi`."""
     return (xi @ _AD.reshape(6, 36)).reshape(*xi.shape[:-1], 6, 6)
@@ -50,7 +50,7 @@ def adjoint(a_T_b: Array) -> Array:
     return result
 
 
-@twin((4, 4))
+@twin
 def exp(xi: Array) -> Array:
     xi = np.asarray(xi, dtype=float)
     squared = (xi[..., 3:] ** 2).sum(axis=-1)[..., None, None]
@@ -65,7 +65,7 @@ def exp(xi: Array) -> Array:
     return from_rotation_position(np.eye(3) + first * cross + second * cross2, position)
 
 
-@twin((6,), item_axes=2)
+@twin
 def log(pose: Array) -> Array:
     """The tangent vector of a pose, with a rotation of at most pi."""
     quaternion = _quaternion(pose[..., :3, :3])
@@ -105,13 +105,13 @@ def _quaternion(rotation: Array) -> Array:
     return (row / norm[:, None]).reshape(*rotation.shape[:-2], 4)
 
 
-@twin((7,), item_axes=2)
+@twin
 def to_xyz_quat(pose: Array) -> Array:
     """`[x, y, z, qx, qy, qz, qw]`, with `qw >= 0`."""
     return np.concatenate([pose[..., :3, 3], _quaternion(pose[..., :3, :3])], axis=-1)
 
 
-@twin((4, 4))
+@twin
 def from_xyz_quat(xyz_quat: Array | tuple[float, ...] | list[float]) -> Array:
     """The pose of `[x, y, z, qx, qy, qz, qw]`. The quaternion may have any length but zero."""
     values = np.asarray(xyz_quat, dtype=float)

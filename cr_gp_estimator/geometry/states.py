@@ -31,7 +31,7 @@ def pose_of(state: Array) -> Array:
     return state[..., :16].reshape(*state.shape[:-1], 4, 4)
 
 
-@twin((SIZE,))
+@twin
 def retract(state: Array, step: Array) -> Array:
     """The state moved by a tangent vector."""
     moved = pack(pose_of(state) @ se3.exp(step[..., D_POSE]))
@@ -39,14 +39,14 @@ def retract(state: Array, step: Array) -> Array:
     return moved
 
 
-@twin((DOF,))
+@twin
 def difference(start: Array, end: Array) -> Array:
     """The tangent vector that `retract` takes from `start` to `end`."""
     xi = se3.log(se3.inverse(pose_of(start)) @ pose_of(end))
     return np.concatenate([xi, end[..., RATES] - start[..., RATES]], axis=-1)
 
 
-@twin((DOF, 2 * DOF + 1), series=(RIGHT_INVERSE,))
+@twin
 def linearize_difference(start: Array, end: Array) -> Array:
     """`difference` as [..., 18, 37]: its Jacobians for `start` and for `end`, then its value."""
     value = difference(start, end)
@@ -60,7 +60,7 @@ def linearize_difference(start: Array, end: Array) -> Array:
     return result
 
 
-@twin((6, DOF + 1), item_axes=2, series=(RIGHT_INVERSE,))
+@twin
 def linearize_pose(start: Array, end: Array) -> Array:
     """The `difference` of two poses as [..., 6, 19]: its Jacobian for the state at `end`, then its value."""
     return linearize_difference(pack(start), pack(end))[..., D_POSE, DOF:]

@@ -58,7 +58,7 @@ def positive_definite(covariances: Array) -> Array:
     return symmetric + np.maximum(lack, 0.0)[..., None, None] * np.eye(6)
 
 
-@twin((), item_axes=2)
+@twin
 def is_definite(symmetric: Array, share: float) -> Array:
     """1 for each 6x6 matrix whose eigenvalues all exceed a share of its largest entry, and else 0."""
     return (np.linalg.eigvalsh(symmetric)[..., 0] > _floor(symmetric, share)).astype(float)

@@ -93,7 +93,7 @@ def assign_shapes(message: Any, shapes: Array) -> None:
         set_xyz(marker.scale, numbers[7:])
 
 
-@twin((10,))
+@twin
 def cylinders(starts_m: Array, ends_m: Array, diameter_m: float) -> Array:
     """The pose and scale of a cylinder, whose axis is z, from each start to its end."""
     chords_m = ends_m - starts_m
@@ -106,7 +106,7 @@ def cylinders(starts_m: Array, ends_m: Array, diameter_m: float) -> Array:
     return np.column_stack([starts_m + chords_m / 2, quaternions, diameters_m, diameters_m, lengths_m])
 
 
-@twin((4,), (3,), item_axes=2)
+@twin
 def principal_axes(covariances: Array) -> tuple[Array, Array]:
     """Quaternions of frames in which 3x3 covariances are diagonal, and those diagonals."""
     variances, axes = np.linalg.eigh(covariances)

@@ -136,7 +136,7 @@ def test_interpolation_noise_adds_the_priors_variance_between_slices(switch):
 @pytest.mark.parametrize("along", [IN_SPACE, IN_TIME])
 def test_white_noise_information_and_bridge(rng, along):
     noise, span, fraction = WhiteNoise(*rng.uniform(0.5, 2, (2, 6)), along), np.array(0.7), np.array(0.3)
-    information = np.tensordot(span ** np.array([-3.0, -2, -1]), noise.information_terms(), 1)
+    information = noise.information(span)
     np.testing.assert_allclose(information @ noise.covariance(span), np.eye(18), atol=1e-10)
     transition = np.eye(18)
     transition[:6, 6 * along : 6 * along + 6] = span * (1 - fraction) * np.eye(6)

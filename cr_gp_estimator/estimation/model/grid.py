@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from cr_gp_estimator.estimation.model.instants import Instants, states_in_time
 from cr_gp_estimator.geometry.arrays import Array, Indices
-from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
+from cr_gp_estimator.geometry.interpolation import IN_SPACE, interpolate
 from cr_gp_estimator.geometry.states import DOF
 
 _ON_NODE = 1e-6  # of a segment
@@ -52,12 +53,11 @@ class Site:
         near, far = nodes[:, self.segment], nodes[:, self.segment + 1]
         return interpolate(near, far, self._span_m * ones, self.fraction * ones, IN_SPACE)
 
-    def at_times(self, nodes: Array, before: Indices, span_s: Array, fraction: Array) -> tuple[Array, Array]:
+    def at_times(self, nodes: Array, instants: Instants) -> tuple[Array, Array]:
         """Its state at M times between slices, and the Jacobians for its nodes before, then after."""
         if len(self.nodes) == 1:
-            track = nodes[:, self.nodes[0]]
-            return interpolate(track.take(before, 0), track[1:].take(before, 0), span_s, fraction, IN_TIME)
-        track, track_D_nodes = self.in_slices(nodes)
-        state, state_D_ends = interpolate(track[before], track[before + 1], span_s, fraction, IN_TIME)
+            return states_in_time(nodes[:, self.nodes[0]], instants.slices_s, instants.at_s)
+        (track, track_D_nodes), before = self.in_slices(nodes), instants.before
+        state, state_D_ends = states_in_time(track, instants.slices_s, instants.at_s)
         earlier = state_D_ends[..., :DOF] @ track_D_nodes[before]
         return state, np.concatenate([earlier, state_D_ends[..., DOF:] @ track_D_nodes[before + 1]], axis=-1)

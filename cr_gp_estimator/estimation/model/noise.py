@@ -30,14 +30,11 @@ class WhiteNoise:
         span, q = span[..., None], self._driving
         return self._matrix(span**3 / 3 * q, span**2 / 2 * q, span * q, span * self._other)
 
-    def information_terms(self) -> Array:
-        """[3, ..., 18, 18], whose sum over span^3, span^2 and span is the inverse of `covariance`."""
-        w, zero = 1 / self._driving, np.zeros_like(self._driving)
-        return np.stack([
-            self._matrix(12 * w, zero, zero, zero),
-            self._matrix(zero, -6 * w, zero, zero),
-            self._matrix(zero, zero, 4 * w, 1 / self._other),
-        ])  # fmt: skip
+    def information(self, span: Array) -> Array:
+        """The inverse of `covariance`."""
+        span = span[..., None]
+        w = 1 / (span * self._driving)
+        return self._matrix(12 * w / span**2, -6 * w / span, 4 * w, 1 / (span * self._other))
 
     def bridge(self, span: Array, fraction: Array) -> Array:
         """The covariance left at a fraction of a span when both its ends are known."""

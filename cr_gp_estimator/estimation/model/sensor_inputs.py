@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from cr_gp_estimator.estimation.model.factors.base import Run
 from cr_gp_estimator.estimation.model.grid import Site
+from cr_gp_estimator.estimation.model.instants import Instants, numbers_in_time
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply
 from cr_gp_estimator.geometry.states import DOF, TWIST
-
-
-class Instants(NamedTuple):
-    """M times, each between a slice and the next."""
-
-    before: Indices
-    span_s: Array
-    fraction: Array
 
 
 class SensorInput(Protocol):
@@ -45,7 +38,7 @@ class Blended:
 
     def at(self, run: Run, instants: Instants) -> tuple[Array, Array]:
         values, jacobians = self._in_slices(run)
-        before, late = instants.before, instants.fraction[:, None]
+        before, late = instants.before, instants.in_intervals()[1][:, None]
         ends = [(1 - late[..., None]) * jacobians[before], late[..., None] * jacobians[before + 1]]
         return values[before] + late * (values[before + 1] - values[before]), np.concatenate(ends, axis=-1)
 
@@ -54,14 +47,11 @@ class FurtherNumbers:
     """Some of the further variables themselves, taken as linear in time between slices."""
 
     def __init__(self, variables: Variables, columns: Indices) -> None:
-        self._places, self._eye = columns - DOF * variables.count, np.eye(len(columns))
+        self._places = columns - DOF * variables.count
         self.columns, self.resting = variables.in_both_slices(columns), variables.start[self._places]
 
     def at(self, run: Run, instants: Instants) -> tuple[Array, Array]:
-        values, late = run.further[:, self._places], instants.fraction[:, None]
-        earlier, later = values[instants.before], late[..., None] * self._eye
-        jacobian = np.concatenate([self._eye - later, later], axis=-1)
-        return earlier + late * (values[instants.before + 1] - earlier), jacobian
+        return numbers_in_time(run.further.take(self._places, 1), instants.slices_s, instants.at_s)
 
 
 class ProperAcceleration:
@@ -87,7 +77,7 @@ class ProperAcceleration:
         position = np.concatenate([rotation @ state_D_nodes[:, :3], pose[:, :3, 3:]], axis=-1)
         body_D_nodes = state_D_nodes[:, 12:15] - se3.hat(body) @ state_D_nodes[:, 3:6]
         velocity = np.concatenate([rotation @ body_D_nodes, apply(rotation, body)[..., None]], axis=-1)
-        before, span_s, u = instants.before, instants.span_s[:, None, None], instants.fraction[:, None, None]
+        before, (span_s, u) = instants.before, (part[:, None, None] for part in instants.in_intervals())
         chord = (6 - 12 * u) / span_s**2
         earlier = (6 * u - 4) / span_s * velocity[before] - chord * position[before]
         later = (6 * u - 2) / span_s * velocity[before + 1] + chord * position[before + 1]

@@ -61,7 +61,13 @@ class Conditional:
         return -triangular.solve(self.factor, self.cross.to_earlier(next_columns))
 
     def step(self, next_step: Array) -> Array:
-        return self.offset + self.pull(next_step)
+        if not compiled.ALGEBRA or self.cross is None:
+            return self.offset + self.pull(next_step)
+        step, (_, places, values) = np.empty(len(self.offset)), self.cross
+        compiled.ALGEBRA.earlier_step(
+            self.factor, places, values, self.offset, np.ascontiguousarray(next_step), step
+        )
+        return step
 
 
 def eliminate(prior: Quadratic, within: Terms, between: Terms) -> tuple[Conditional, Quadratic]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.states import DOF, SIZE
 
 #: Times closer than this are one time. It exceeds the rounding of an epoch stamp held in a float.
@@ -20,7 +21,7 @@ class SliceLayout:
 
     def __init__(self, count: int, further: int) -> None:
         self.count, self.dof = count, DOF * count + further
-        self._stored, self._tangent = SIZE * count, DOF * count
+        self._stored, self._tangent, self._further = SIZE * count, DOF * count, further
 
     def states(self, slices: Array) -> Array:
         """A view [..., count, 28]."""
@@ -39,10 +40,22 @@ class SliceLayout:
         return np.concatenate([per_state.reshape(*further.shape[:-1], -1), further], axis=-1)
 
     def retract(self, slices: Array, steps: Array) -> Array:
-        moved = states.retract(self.states(slices), self.state_steps(steps))
-        return self.join(moved, self.further(slices) + steps[..., self._tangent :])
+        return retract_slices(self.count, self._further, slices, steps)
 
     def difference(self, start: Array, end: Array) -> Array:
         """The tangent vector that `retract` takes from `start` to `end`."""
-        change = states.difference(self.states(start), self.states(end))
-        return self.join(change, self.further(end) - self.further(start))
+        return slice_difference(self.count, self._further, start, end)
+
+
+@twin
+def retract_slices(count: int, further: int, slices: Array, steps: Array) -> Array:
+    layout = SliceLayout(count, further)
+    moved = states.retract(layout.states(slices), layout.state_steps(steps))
+    return layout.join(moved, layout.further(slices) + steps[..., DOF * count :])
+
+
+@twin
+def slice_difference(count: int, further: int, start: Array, end: Array) -> Array:
+    layout = SliceLayout(count, further)
+    change = states.difference(layout.states(start), layout.states(end))
+    return layout.join(change, layout.further(end) - layout.further(start))

@@ -34,10 +34,13 @@ class BoundaryFactor:
         self._information = np.diag(np.concatenate([six(std or (np.inf,)) for std in parts]) ** -2.0)
 
     def linearize(self, run: Run) -> Linearized:
+        if self.columns.size == DOF:  # the usual case, on a node of a base that stands still
+            node = run.nodes[:, self._site.nodes[0], None]
+            return Linearized(states.linearize_difference(self._target, node)[..., DOF:], self._information)
         state, state_D_nodes = self._site.in_slices(run.nodes)
         if self._base_moves:
             state, state_D_base, state_D_own = states.relative(run.nodes[:, 0], state)
             state_D_nodes = np.concatenate([state_D_base, state_D_own @ state_D_nodes], axis=-1)
-        change = states.linearize_difference(self._target.repeat(len(state), axis=0), state)
+        change = states.linearize_difference(self._target, state)
         rows = np.concatenate([change[..., DOF:ERROR] @ state_D_nodes, change[..., ERROR:]], axis=-1)
         return Linearized(rows[:, None], self._information)

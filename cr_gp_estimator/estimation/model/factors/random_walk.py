@@ -9,6 +9,7 @@ import numpy as np
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Linearized, Run
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 
 
 class RandomWalkFactor:
@@ -24,9 +25,18 @@ class RandomWalkFactor:
         self._variables, self._densities = variables, densities
 
     def linearize(self, run: Run) -> Linearized:
-        variables, spans_s = self._variables, run.spans_s[:, None]
-        kept, offset = np.exp(-spans_s / variables.memory_s), run.further - variables.start
-        rows = np.ones((*kept.shape, 1, 3))
-        rows[..., 0, 0], rows[..., 0, ERROR] = -kept, offset[1:] - kept * offset[:-1]
+        variables, further = self._variables, run.further
         densities = variables.walk_std**2 if self._densities is None else self._densities(run)[1:]
-        return Linearized(rows, 1 / (spans_s * densities)[..., None, None])
+        walk = variables.start, variables.memory_s, densities
+        return Linearized(*linearize_walk(further[:-1], further[1:], run.spans_s[:, None], *walk))
+
+
+@twin
+def linearize_walk(
+    earlier: Array, later: Array, span_s: Array, start: Array, memory_s: Array, density: Array
+) -> tuple[Array, Array]:
+    """The factor's rows [..., 1, 3] and information [..., 1, 1]."""
+    kept = np.exp(-span_s / memory_s)
+    rows = np.ones((*earlier.shape, 1, 3))
+    rows[..., 0, 0], rows[..., 0, ERROR] = -kept, later - start - kept * (earlier - start)
+    return rows, 1 / (span_s * density)[..., None, None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from cr_gp_estimator.estimation.model.derived_prior import T
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
 from cr_gp_estimator.estimation.model.factors.space import by_row
 from cr_gp_estimator.estimation.model.grid import Grid, Site
+from cr_gp_estimator.estimation.model.instants import Instants
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
 from cr_gp_estimator.estimation.model.mechanics.inputs import mechanics_input
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
@@ -21,7 +23,6 @@ from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.model.sensor_inputs import (
     FurtherNumbers,
-    Instants,
     ProperAcceleration,
     SensorInput,
 )
@@ -34,11 +35,13 @@ from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply, transposed
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
 from cr_gp_estimator.sensors import SensorModel, needs
 
 _OPEN_OVER_TIME = by_row(OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)[0]
+_NO_NODES, _NO_INPUTS = np.empty((DOF, 0)), np.empty((0, 0))
 
 
 class Residuals(NamedTuple):
@@ -106,6 +109,9 @@ class SensorFactor:
             DOF + 3 * model.needs.index(needs.ACCELERATION) if needs.ACCELERATION in model.needs else 0
         )
         self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
+        self._widens_by_state = model.has_frame and (
+            self._prior.is_derived or self._prior.interpolation_noise
+        )
         fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
         open_along = WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
         self._unit_noise = WhiteNoise(np.ones(6), self._softness, IN_TIME)
@@ -147,37 +153,31 @@ class SensorFactor:
 
     def linearize(self, run: Run, readings: Readings) -> Residuals | None:
         """The factors of the samples that lie after the first slice and no later than the last."""
-        ends_s = run.times_s + SAME_TIME_S
-        readings = readings.between(ends_s[0], ends_s[-1])
+        readings = readings.between(run.times_s[0] + SAME_TIME_S, run.times_s[-1] + SAME_TIME_S)
         if not len(readings.times_s):
             return None
-        before = ends_s[1:].searchsorted(readings.times_s)
-        span_s = run.spans_s[before]
-        fraction = (readings.times_s - run.times_s[before]) / span_s
-
+        instants = Instants(run.times_s, readings.times_s)
         if self.model.has_frame:
-            state, state_D_nodes = self.site.at_times(run.nodes, before, span_s, fraction)
+            state, state_D_nodes = self.site.at_times(run.nodes, instants)
         else:
-            state = run.nodes[before, 0]
+            state, state_D_nodes = run.nodes[instants.before, 0], _NO_NODES
         if self._base is not None:
-            base, base_D_nodes = self._base.at_times(run.nodes, before, span_s, fraction)
+            base, base_D_nodes = self._base.at_times(run.nodes, instants)
             state, state_D_base, state_D_own = states.relative(base, state)
             state_D_nodes = np.concatenate(
                 [state_D_own @ state_D_nodes, state_D_base @ base_D_nodes], axis=-1
             )
-        own, own_D_columns = {}, []
+        own, own_D_columns = {}, _NO_INPUTS
         for name, part in self._inputs.items():
-            own[name], value_D_columns = part.at(run, Instants(before, span_s, fraction))
-            own_D_columns.append(value_D_columns)
+            own[name], value_D_columns = part.at(run, instants)
+            own_D_columns = _stacked(own_D_columns, value_D_columns)
         error, jacobian = self.at_states(state, readings, own)
 
-        parts, first = [jacobian[..., :DOF] @ state_D_nodes] if self.model.has_frame else [], DOF
-        for value_D_columns in own_D_columns:
-            parts.append(jacobian[..., first : first + value_D_columns.shape[1]] @ value_D_columns)
-            first += value_D_columns.shape[1]
-        rows = np.concatenate([*parts, error[..., None]], axis=-1)
-        rows = self.whitened(rows, readings, jacobian, span_s, fraction, run.strengths[1:].take(before, 0))
-        return Residuals(self.name, readings, before, self.columns[0], error, rows)
+        rows = chained(state_D_nodes, own_D_columns, error, jacobian, readings.whiteners)
+        if self._widens_by_state or self._accelerometer:
+            strengths = run.strengths[1:].take(instants.before, 0)
+            rows = self._widened(rows, readings.whiteners @ jacobian, strengths, instants.in_intervals)
+        return Residuals(self.name, readings, instants.before, self.columns[0], error, rows)
 
     def whitened(
         self,
@@ -189,19 +189,51 @@ class SensorFactor:
         strengths: Array,
     ) -> Array:
         """Rows [M, axes, ...] in units of the noise, widened by what interpolation leaves open."""
-        rows = readings.whiteners @ rows
+        whiteners = readings.whiteners
+        return self._widened(whiteners @ rows, whiteners @ jacobian, strengths, lambda: (span_s, fraction))
+
+    def _widened(
+        self, rows: Array, spread: Array, strengths: Array, in_intervals: Callable[[], tuple[Array, Array]]
+    ) -> Array:
+        """`spread` is the whitened Jacobian for the state and the other inputs."""
         if self._accelerometer:
             # The cubic's acceleration is linear in each interval, and the robot's is not.
-            spread = readings.whiteners @ jacobian[..., self._accelerometer : self._accelerometer + 3]
+            span_s = in_intervals()[0]
             variance = T["accel_open"] * strengths[:, OPEN_ACCELERATION, :3].mean(axis=1) / span_s
-            rows = rows / np.sqrt(1 + (spread**2).sum(axis=-1, keepdims=True) * variance[:, None, None])
-        if not self.model.has_frame or not (self._prior.is_derived or self._prior.interpolation_noise):
+            along = spread[..., self._accelerometer : self._accelerometer + 3]
+            rows = widened(rows, along, variance[:, None].repeat(3, axis=1))
+        if not self._widens_by_state:
             return rows
-        spread = readings.whiteners @ jacobian[..., :DOF]
+        spread, strengths = spread[..., :DOF], strengths.reshape(len(rows), -1)
         if self._prior.is_derived:
-            variance = strengths.reshape(len(rows), -1) @ self._open_variance
-            return rows / np.sqrt(1 + spread**2 @ variance[..., None])
-        densities = strengths.reshape(len(rows), -1).take(_OPEN_OVER_TIME, axis=1)
-        bridge = self._unit_noise.bridge(span_s, np.minimum(fraction, 1.0)) * densities
-        extra = spread @ bridge @ transposed(spread)
+            return widened(rows, spread, strengths @ self._open_variance)
+        span_s, fraction = in_intervals()
+        bridge = self._unit_noise.bridge(span_s, np.minimum(fraction, 1.0))
+        extra = spread @ (bridge * strengths.take(_OPEN_OVER_TIME, axis=1)) @ transposed(spread)
         return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)
+
+
+@twin
+def chained(
+    state_D_nodes: Array, own_D_columns: Array, error: Array, jacobian: Array, whiteners: Array
+) -> Array:
+    """Whitened rows for a factor's columns, from an error's Jacobian for the state and the other inputs."""
+    parts = jacobian[..., :DOF] @ state_D_nodes, jacobian[..., DOF:] @ own_D_columns, error[..., None]
+    return whiteners @ np.concatenate(parts, axis=-1)
+
+
+@twin
+def widened(rows: Array, spread: Array, variances: Array) -> Array:
+    """Whitened rows, whose noise grows by independent errors [M, n] that have the Jacobian `spread`."""
+    growth: Array = 1 + spread**2 @ variances[..., None]
+    return rows / np.sqrt(growth)
+
+
+def _stacked(first: Array, second: Array) -> Array:
+    """Each pair of Jacobians as the two blocks on a diagonal."""
+    if not first.size:
+        return second
+    rows, columns = first.shape[1:]
+    both = np.zeros((len(first), rows + second.shape[1], columns + second.shape[2]))
+    both[:, :rows, :columns], both[:, rows:, columns:] = first, second
+    return both

@@ -18,7 +18,6 @@ from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply
 from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_SPACE
-from cr_gp_estimator.geometry.jacobians import RIGHT_INVERSE
 from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, DOF, STRAIN, TWIST
 
 _POSE_AND_STRAIN = slice(0, 12)
@@ -38,7 +37,7 @@ class SpaceFactor:
     def __init__(self, variables: Variables, grid: Grid, profile: Profile, prior: Prior) -> None:
         self.columns = variables.segments()
         self._far_share = 0.5 if prior.midpoint_coupling or prior.is_derived else 0.0
-        self._spans_m = grid.spans_m if prior.is_derived else None
+        self._commutator_m2 = grid.spans_m**2 / 12 * prior.is_derived
         softness = profile.compliance(grid.middles_m) ** 2
         self._information = np.linalg.inv(WhiteNoise(softness, softness, IN_SPACE).covariance(grid.spans_m))
         self._densities = by_row(STRAIN_GRADIENT, STRAIN_GRADIENT, TWIST_GRADIENT)
@@ -50,18 +49,16 @@ class SpaceFactor:
         at_rest = np.hstack(
             [profile.rest_motion(grid.arclengths_m[:-1], grid.spans_m), np.diff(rest, axis=0)]
         )
-        if prior.is_derived:  # `linearize` takes this part out itself
-            at_rest[:, :6] -= grid.spans_m[:, None] ** 2 / 12 * apply(se3.ad(rest[:-1]), rest[1:])
-        self._gain = gain[..., None] * np.vstack([np.eye(6)] * 2)
-        self._offset = at_rest - apply(self._gain, rest[:-1])
+        at_rest[:, :6] -= self._commutator_m2[:, None] * apply(
+            se3.ad(rest[:-1]), rest[1:]
+        )  # a term of its own
+        self._expected = np.zeros((grid.count - 1, 12, 13))
+        self._expected[..., :6] = gain[..., None] * np.vstack([np.eye(6)] * 2)
+        self._expected[..., -1] = at_rest - apply(self._expected[..., :6], rest[:-1])
 
     def linearize(self, run: Run) -> Linearized:
         near, far = run.nodes[:, :-1], run.nodes[:, 1:]
-        rows = linearize_segments(near, far, self._far_share)
-        rows[..., _POSE_AND_STRAIN, ERROR] -= apply(self._gain, near[..., STRAIN]) + self._offset
-        rows[..., _POSE_AND_STRAIN, FIRST.strain] -= self._gain
-        if self._spans_m is not None:
-            subtract_commutator(rows, near[..., STRAIN], far[..., STRAIN], self._spans_m)
+        rows = linearize_space(near, far, self._far_share, self._expected, self._commutator_m2)
         densities = run.strengths.reshape(len(rows), -1).take(self._densities, axis=1)
         return Linearized(rows, self._information / densities)
 
@@ -71,7 +68,29 @@ def by_row(*strengths: int) -> Indices:
     return (6 * np.array(strengths)[:, None] + np.arange(6)).reshape(1, DOF, 1).repeat(DOF, axis=2)
 
 
-@twin((DOF, 2 * DOF + 1), series=(RIGHT_INVERSE,))
+@twin
+def linearize_space(
+    near: Array, far: Array, far_share: float, expected: Array, commutator_m2: Array
+) -> Array:
+    """`linearize_segments`, less what the strains account for.
+
+    That is `expected` [12, 13] times (ε₀, ε₁, 1), and in ξ a multiple of ad(ε₀) ε₁, which is Δs² / 12 in
+    the Magnus series. Without that, a segment whose bend varies seems sheared.
+    """
+    rows = linearize_segments(near, far, far_share)
+    near, far, weight = near[..., STRAIN], far[..., STRAIN], commutator_m2[..., None]
+    for strain, gain, end in ((near, expected[..., :6], FIRST), (far, expected[..., 6:12], SECOND)):
+        rows[..., _POSE_AND_STRAIN, ERROR] -= apply(gain, strain)
+        rows[..., _POSE_AND_STRAIN, end.strain] -= gain
+    rows[..., _POSE_AND_STRAIN, ERROR] -= expected[..., -1]
+    ad_near = se3.ad(weight * near)
+    rows[..., D_POSE, ERROR] -= apply(ad_near, far)
+    rows[..., D_POSE, FIRST.strain] += se3.ad(weight * far)
+    rows[..., D_POSE, SECOND.strain] -= ad_near
+    return rows
+
+
+@twin
 def linearize_segments(near: Array, far: Array, far_share: float) -> Array:
     """The rows [..., 18, 37] of [ξ;  ε₁ − ε₀;  v₁ − v₀ + ad(ξ) v], where v has that share of v₁."""
     rows = states.linearize_difference(near, far)

@@ -6,7 +6,6 @@ import numpy as np
 
 from cr_gp_estimator.configuration.schema import Prior
 from cr_gp_estimator.estimation.model.factors.base import ERROR, FIRST, Linearized, Run
-from cr_gp_estimator.estimation.model.factors.space import by_row
 from cr_gp_estimator.estimation.model.grid import Grid
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.profile import Profile
@@ -17,11 +16,11 @@ from cr_gp_estimator.estimation.model.strengths import (
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_TIME
-from cr_gp_estimator.geometry.states import D_POSE, DOF, TWIST
+from cr_gp_estimator.geometry.states import D_POSE, TWIST
 
-_MINUS_EYE, _POWERS = -np.eye(6), np.array([-3.0, -2.0, -1.0])
-_DENSITIES = by_row(ACCELERATION, STRAIN_RATE, ACCELERATION)
+_DENSITIES = np.array([ACCELERATION, STRAIN_RATE])
 
 
 class TimeFactor:
@@ -36,23 +35,24 @@ class TimeFactor:
         self.columns = variables.in_both_slices(variables.node(np.arange(variables.count)))
         # Each node stands for its own stretch of rod, over which the noise averages out.
         reference_m = 1.0 if prior.is_derived else prior.reference_spacing_m
-        self._scale = (reference_m / grid.shares_m if reference_m else np.ones(grid.count))[
-            :, None
-        ] * np.ones(6)
-        self._softness = self._scale * profile.compliance(grid.arclengths_m) ** 2
-        self._terms = self.noise(np.ones((ACCELERATION + 1, 6))).information_terms().reshape(3, -1)
+        scale = reference_m / grid.shares_m[:, None] if reference_m else np.ones((grid.count, 1))
+        softness = profile.compliance(grid.arclengths_m) ** 2
+        self._scales = scale[:, None] * np.stack([np.ones_like(softness), softness], axis=1)
 
     def noise(self, strengths: Array) -> WhiteNoise:
         """At each node, under one slice's strengths."""
-        return WhiteNoise(
-            self._scale * strengths[ACCELERATION], self._softness * strengths[STRAIN_RATE], IN_TIME
-        )
+        densities = self._scales * strengths[_DENSITIES]
+        return WhiteNoise(densities[:, 0], densities[:, 1], IN_TIME)
 
     def linearize(self, run: Run) -> Linearized:
-        earlier, later, spans_s = run.nodes[:-1], run.nodes[1:], run.spans_s[:, None, None]
-        rows = states.linearize_difference(earlier, later)
-        rows[..., D_POSE, ERROR] -= spans_s * earlier[..., TWIST]
-        rows[..., D_POSE, FIRST.twist] = spans_s[..., None] * _MINUS_EYE
-        information = run.spans_s[:, None] ** _POWERS @ self._terms
-        densities = run.strengths[1:].reshape(len(rows), -1).take(_DENSITIES, axis=1)
-        return Linearized(rows, information.reshape(*earlier.shape[:2], DOF, DOF) / densities)
+        densities = self._scales * run.strengths[1:, None].take(_DENSITIES, axis=2)
+        return Linearized(*linearize_time(run.nodes[:-1], run.nodes[1:], run.spans_s[:, None], densities))
+
+
+@twin
+def linearize_time(earlier: Array, later: Array, span_s: Array, densities: Array) -> tuple[Array, Array]:
+    """The factor's rows and information, where `densities` [..., 2, 6] are Q1 and Q3."""
+    rows = states.linearize_difference(earlier, later)
+    rows[..., D_POSE, ERROR] -= span_s[..., None] * earlier[..., TWIST]
+    rows[..., D_POSE, FIRST.twist] = -span_s[..., None, None] * np.eye(6)
+    return rows, WhiteNoise(densities[..., 0, :], densities[..., 1, :], IN_TIME).information(span_s)
