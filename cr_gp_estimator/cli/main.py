@@ -25,6 +25,9 @@ COMMANDS = {
     "convert": "turn a folder of CSV files into a bag, or back",
     "play": "play a bag onto ROS topics, with /clock",
 }
+_OUT_OF_MEMORY = (
+    "memory ran out. Work on a shorter part (--start and --end, or --duration), or with fewer --nodes."
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except ModuleNotFoundError as error:
         print(f"cr-gp: {_missing(error.name or '')}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(f"cr-gp: {_OUT_OF_MEMORY}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

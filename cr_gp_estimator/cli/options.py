@@ -14,7 +14,10 @@ from typing import Any
 from cr_gp_estimator.configuration import Config, load_config
 from cr_gp_estimator.configuration.storage import parse_yaml
 from cr_gp_estimator.errors import InputError
+from cr_gp_estimator.messages.frames import awaits_mounts
 from cr_gp_estimator.recordings import Recording, read_recording
+from cr_gp_estimator.recordings.paths import is_bag, storage_files
+from cr_gp_estimator.recordings.reading import NAMESPACE
 
 # These would build a wrong reference into what they write, where others only show a wrong score.
 _FITTING_COMMANDS = ("calibrate",)
@@ -73,18 +76,31 @@ def add_config_arguments(
         "--config",
         default=default,
         metavar="FILE",
-        help="a parameter file, or a shipped one's name" + (f" (default: {default})" if default else ""),
+        help="your robot's configuration file, or the name of one that comes with the package"
+        + (f" (default: {default})" if default else ""),
     )
     if solver:
-        group.add_argument("--nodes", type=int, metavar="N", help="nodes from base to tip")
         group.add_argument(
-            "--window", type=finite, metavar="S", help="length of the live window; 0 is a filter"
+            "--nodes", type=int, metavar="N", help="how many evenly spaced nodes to estimate; more are slower"
         )
         group.add_argument(
-            "--lag", type=finite, metavar="S", help="smooth the live output over this much later data"
+            "--window",
+            type=finite,
+            metavar="S",
+            help="how many seconds late a sample may arrive and still count",
+        )
+        group.add_argument(
+            "--lag",
+            type=finite,
+            metavar="S",
+            help="delay the live output by this long, to smooth it with later samples",
         )
     group.add_argument(
-        "--disable", action="append", default=[], metavar="SENSOR", help="switch sensors off: a,b or repeated"
+        "--disable",
+        action="append",
+        default=[],
+        metavar="SENSOR",
+        help="switch a sensor off; repeatable, or list several as a,b",
     )
     group.add_argument(
         "--set",
@@ -97,6 +113,18 @@ def add_config_arguments(
 
 
 def config_from(args: argparse.Namespace) -> Config:
+    """As `written_config`, with any `mount_frames` looked up in the first recording that is a bag."""
+    config, given = written_config(args), getattr(args, "recording", None) or []
+    for recording in (given if isinstance(given, list) else [given]) if awaits_mounts(config) else ():
+        if storage_files(recording) if recording.is_dir() else is_bag(recording):
+            from cr_gp_estimator.recordings.bag.frames import with_recorded_mounts  # It loads rosbags.
+
+            return with_recorded_mounts(config, recording, dict(args.remap).get(NAMESPACE))
+    return config
+
+
+def written_config(args: argparse.Namespace) -> Config:
+    """The file of --config, as the other flags change it."""
     overrides: dict[str, Any] = {}
     for key, text in args.set:
         try:
@@ -106,6 +134,8 @@ def config_from(args: argparse.Namespace) -> Config:
     for flag, key in (("nodes", "robot.nodes"), ("window", "window.length_s"), ("lag", "window.lag_s")):
         if getattr(args, flag, None) is not None:
             overrides[key] = getattr(args, flag)
+    if getattr(args, "nodes", None) is not None:
+        overrides["robot.node_arclengths_m"] = None
     for name in ",".join(args.disable).replace(",", " ").split():
         overrides[f"sensors.{name}.enabled"] = False
     return load_config(args.config, overrides)
@@ -119,9 +149,11 @@ def add_recording_arguments(
     parser.add_argument("recording", type=path, nargs=nargs, metavar="RECORDING", help=about)  # type: ignore[arg-type]
     group = parser.add_argument_group("recording")
     if span:
-        since = "in the recording's stamps; if those are dates, a small number counts from its beginning"
-        group.add_argument("--start", type=finite, metavar="S", help=f"first time, {since}")
-        group.add_argument("--end", type=finite, metavar="S", help="last time, likewise")
+        since = (
+            "as the recording stamps it; if its stamps are dates, a small number counts from its beginning"
+        )
+        group.add_argument("--start", type=finite, metavar="S", help=f"the first time to use, {since}")
+        group.add_argument("--end", type=finite, metavar="S", help="the last time to use, in the same way")
     group.add_argument(
         "--remap",
         action="append",

@@ -76,7 +76,7 @@ def _open(args: argparse.Namespace, stack: ExitStack) -> tuple[Bag, list[Route]]
             "--topics picks from a bag's own topics. With a configuration, use --disable SENSOR."
         )
     args.config = args.config or "tdcr"
-    config = options.config_from(args)
+    config = options.written_config(args)  # The live node looks mounts up for itself.
     if not is_bag(path):
         path, remap = Path(stack.enter_context(TemporaryDirectory()), "bag"), {}
         write_bag(path, options.recording_from(args, config), config)

@@ -15,6 +15,7 @@ import argparse
 import numpy as np
 
 from cr_gp_estimator.cli import options
+from cr_gp_estimator.configuration.urdf import require_mounts
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.demo.world import true_contact
 from cr_gp_estimator.recordings import Recording, Reference
@@ -84,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = options.config_from(args)
+    require_mounts(config)
     if not 0 <= args.references <= MAX_REFERENCES:
         raise InputError(f"--references must be between 0 and {MAX_REFERENCES}.")
     if args.seed < 0:

@@ -17,6 +17,15 @@ from cr_gp_estimator.geometry.arrays import Array
 _MAX_BYTES = 20_000_000
 
 
+def require_mounts(config: Config) -> None:
+    """Refuse `mount_frames` that nobody has looked up, which would count as no mount at all."""
+    for name in (name for name, sensor in config.enabled_sensors.items() if sensor.mount_frames):
+        raise InputError(
+            f"'sensors.{name}.mount_frames' is looked up in TF, which only the live node and bags have. "
+            f"Give 'robot.urdf', or replace it with 'sensors.{name}.mount'."
+        )
+
+
 def with_urdf_mounts(config: Config) -> Config:
     """The configuration with a `mount` in place of each `mount_frames`, if it names a URDF."""
     waiting = {name: frames for name, sensor in config.sensors.items() if (frames := sensor.mount_frames)}

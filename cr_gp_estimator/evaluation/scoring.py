@@ -26,6 +26,9 @@ from cr_gp_estimator.recordings.resampling import Query
 #: The whole estimate is held in memory, at about 1.2 kB a row.
 MAX_ROWS = 4_000_000
 _BACKBONE_SAMPLES = 17
+# A reference is taken to be set up wrongly if it is usually this far off, and this many times as far as
+# the covariance allows. The second spares an estimate that knows how little its sensors see.
+_FAR_LENGTHS, _FAR_RAD, _FAR_SIGMAS = 0.15, 1.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -192,6 +195,9 @@ class Evaluator:
                 f"{', '.join(unscored)}: no reference pose falls in the estimate's span, less "
                 f"{metrics.SETTLE_S:g} s at each end. Check --start and --end, and that they share a clock."
             )
+        warnings += filter(
+            None, (_far_off(name, part, self._config.robot.length_m) for name, part in errors.items())
+        )
         if gaps_s := dropouts(table.times_s, table.times_s[0], table.times_s[-1]):
             warnings.append(
                 f"The estimate has {len(gaps_s)} gap(s), the first from {gaps_s[0][0]:g} to "
@@ -215,3 +221,19 @@ class Evaluator:
             self._probes[name].residuals() if name in self._probes else None,
             self._faults.get(name),
         )
+
+
+def _far_off(name: str, errors: metrics.Errors, length_m: float) -> str | None:
+    variances = errors.covariance.diagonal(axis1=1, axis2=2)
+    for sizes, axes, limit, unit, settings in (
+        (errors.distance_m, slice(0, 3), _FAR_LENGTHS * length_m, "m", "units, its arclength"),
+        (errors.angle_rad, slice(3, 6), _FAR_RAD, "rad", "quaternion's order"),
+    ):
+        size, expected = np.median(sizes), np.sqrt(np.median(variances[:, axes].sum(axis=1)))
+        if size > max(limit, _FAR_SIGMAS * expected):
+            return (
+                f"The reference '{name}' is usually {size:.2g} {unit} from the estimate, so its scores mean "
+                f"little. Check its {settings}, its 'mount', its frame ('tracker') and its clock. "
+                "If those are right, check the same of the sensors."
+            )
+    return None

@@ -8,16 +8,19 @@ from functools import partial
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.messages.names import TF, TF_STATIC, EstimateFrames
+from cr_gp_estimator.messages.names import CONTACT_TYPES, CONTACT_WRENCH, TF, TF_STATIC, EstimateFrames
 from cr_gp_estimator.messages.tf_message import read_transforms
 from cr_gp_estimator.recordings.bag.frames import tf_topics
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.topics import reference_topics, sensor_topics
 from cr_gp_estimator.recordings.reading import NAMESPACE, sensor_sources
 from cr_gp_estimator.recordings.recording import EPOCH_S
+from cr_gp_estimator.recordings.references import POSE_MARKER, POSITION_MARKER
 from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
 CLOCK = "/clock"
+
+_REFERENCE_TYPES = (*POSE_MARKER.message_types, *POSITION_MARKER.message_types, CONTACT_TYPES[CONTACT_WRENCH])
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,9 @@ def estimator_inputs(bag: Bag, config: Config, remap: Mapping[str, str]) -> list
     for source in tf_topics(bag, namespace, {sources[name] for name in on_tf}):
         topic = TF_STATIC if source.endswith("_static") else TF
         routes.append(Route(source, topic, bool(on_tf), partial(_is_an_estimate, EstimateFrames(config))))
-    for name, source in reference_topics(bag, namespace, ["geometry_msgs/msg/PoseStamped"]).items():
-        for leaf in ("pose", "arclength"):
-            if (beside := source.removesuffix("pose") + leaf) in bag.topics:
+    for name, source in reference_topics(bag, namespace, _REFERENCE_TYPES).items():
+        for leaf in ("pose", "point", "wrench", "arclength"):
+            if (beside := f"{source.rpartition('/')[0]}/{leaf}") in bag.topics:
                 routes.append(Route(beside, f"reference/{name}/{leaf}"))
     return list(dict.fromkeys(routes))
 

@@ -5,27 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.messages.contact import assign_wrench
-from cr_gp_estimator.messages.fields import Factory, set_stamp, stamp_ns
+from cr_gp_estimator.messages.fields import Factory, set_stamp
 from cr_gp_estimator.messages.names import CONTACT_TYPES, CONTACT_WRENCH, TRUE_ARCLENGTH, TRUE_WRENCH
-from cr_gp_estimator.recordings import recording
 from cr_gp_estimator.recordings.csv.table import read_table
+from cr_gp_estimator.recordings.recording import TrueContact, stamp_ns
 from cr_gp_estimator.recordings.streams import Stream
-from cr_gp_estimator.sensors.fields import xyz
-
-if TYPE_CHECKING:
-    from cr_gp_estimator.recordings.bag.reader import Bag
 
 TABLE = "contact"
 COLUMNS = ("s", "fx", "fy", "fz")
 TORQUE_COLUMNS = ("tx", "ty", "tz")
 
-_WRENCH_TYPE, _ARCLENGTH_TYPE = CONTACT_TYPES[CONTACT_WRENCH], "std_msgs/msg/Float64"
+WRENCH_TYPE, ARCLENGTH_TYPE = CONTACT_TYPES[CONTACT_WRENCH], "std_msgs/msg/Float64"
 
 
 def read_true_contact(file: Path, warnings: list[str]) -> Stream | None:
@@ -44,50 +40,16 @@ def read_true_contact(file: Path, warnings: list[str]) -> Stream | None:
     return Stream(str(file), table.stamps_ns, np.pad(values, ((0, 0), (0, 7 - values.shape[1]))))
 
 
-class TrueContactCollector:
-    """Each wrench, with the arclength that was recorded last before it."""
-
-    def __init__(self, bag: Bag, namespace: str | None) -> None:
-        inside = "" if namespace is None else f"/{namespace.strip('/')}".rstrip("/")
-        topics = [
-            topic
-            for topic, about in bag.topics.items()
-            if about.count and about.type == _WRENCH_TYPE and topic.endswith(f"{inside}/{TRUE_WRENCH}")
-        ]
-        self._topic = min(topics, key=len, default="")
-        self._arclength_m = math.nan
-        self._stamps_ns: list[int] = []
-        self._rows: list[list[float]] = []
-        beside = self._topic.removesuffix(TRUE_WRENCH) + TRUE_ARCLENGTH
-        placed = beside in bag.topics and bag.topics[beside].type == _ARCLENGTH_TYPE
-        self.handlers = {self._topic: self._add, beside: self._place} if placed else {}
-        if self._topic and not placed:
-            bag.warnings.append(f"The true contact was skipped. Record its arclength too, on {beside}.")
-
-    def _place(self, message: Any, _: int) -> None:
-        self._arclength_m = message.data
-
-    def _add(self, message: Any, recorded_ns: int) -> None:
-        if math.isfinite(self._arclength_m):
-            self._stamps_ns.append(stamp_ns(message.header) or recorded_ns)
-            self._rows.append([self._arclength_m, *xyz(message.wrench.force), *xyz(message.wrench.torque)])
-
-    def stream(self) -> Stream | None:
-        if not self._rows:
-            return None
-        return Stream(self._topic, np.array(self._stamps_ns, dtype=np.int64), np.array(self._rows))
-
-
 def true_contact_messages(
-    contact: recording.TrueContact, origin_ns: int, base_frame: str, new: Factory
+    contact: TrueContact, origin_ns: int, base_frame: str, new: Factory
 ) -> Iterator[tuple[int, str, Any, bool]]:
     """The stamp, the topic, the message, and whether it is latched. An arclength comes when it changes."""
-    wrench, arclength = new(_WRENCH_TYPE), new(_ARCLENGTH_TYPE)
+    wrench, arclength = new(WRENCH_TYPE), new(ARCLENGTH_TYPE)
     wrench.header.frame_id, arclength.data = base_frame, math.nan
     for time_s, arclength_m, numbers in zip(
         contact.stamps_s, contact.arclength_m, contact.wrench, strict=True
     ):
-        time_ns = recording.stamp_ns(origin_ns, time_s)
+        time_ns = stamp_ns(origin_ns, time_s)
         if time_ns >= 0 and arclength_m != arclength.data:
             arclength.data = float(arclength_m)
             yield time_ns, TRUE_ARCLENGTH, arclength, True

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cr_gp_estimator import Estimator, InputError
 from cr_gp_estimator.cli.main import main
-from cr_gp_estimator.configuration import load_config, save_config
+from cr_gp_estimator.configuration import load_config, save_config, updated
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.recordings.bag.reader import Bag
+from cr_gp_estimator.recordings.bag.writer import bag_writer
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from cr_gp_estimator.recordings.estimate_csv import read_estimate
 from cr_gp_estimator.recordings.sensor_bag import write_bag
@@ -19,6 +21,7 @@ from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion
 from support.bags import EPOCH_NS, simulated_recording
 from support.every_sensor import every_sensor_config
+from support.tf_bags import write_link
 
 CONFIG = load_config("tdcr_paper")
 SPAN = ("--start", 0.5, "--end", 1.5)
@@ -220,6 +223,60 @@ def test_inputs_are_never_written_over(folder, tmp_path, capsys):
     assert before == {file: file.read_bytes() for file in before}
     for _ in range(2):
         assert run(copy, *flags, "--out", copy / "shape.csv", "--tum", copy / "tip.txt") == 0
+
+
+def test_a_source_file_and_an_earlier_estimate_that_is_read_are_never_written_over(folder, tmp_path, capsys):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "logs").mkdir()
+    source = (copy / "gyro_ee.csv").rename(copy / "logs/gyro.log")
+    assert run(folder, *SPAN, "--tum", copy / "earlier.tum") == 0
+    by_name = shutil.copy(copy / "earlier.tum", copy / "truth_tip.tum")
+    flags = ["--set", "sensors.gyro_ee.source.file=logs/gyro.log", "--reference", "earlier=0.466", "--force"]
+    for file in (source, copy / "earlier.tum", by_name):
+        before = file.read_bytes()
+        assert run(copy, *SPAN, *flags, "--tum", file) == 2
+        assert "would replace part of a recording" in capsys.readouterr().err
+        assert file.read_bytes() == before
+
+
+def test_nodes_overrides_the_files_own_arclengths_and_rows_are_even_either_way(folder, tmp_path, capsys):
+    save_config(
+        updated(CONFIG, {"robot.node_arclengths_m": [0.0, 0.1, 0.15, 0.466]}), tmp_path / "robot.yaml"
+    )
+    command = ["estimate", folder, "--config", tmp_path / "robot.yaml", *SPAN, "--out", tmp_path / "out.csv"]
+    for flags, count in (([], 4), (["--nodes", 6], 6)):
+        assert main(list(map(str, [*command, *flags]))) == 0
+        assert f"{count} nodes" in capsys.readouterr().out
+        found_m = read_estimate(tmp_path / "out.csv").arclengths_m
+        np.testing.assert_allclose(found_m, np.linspace(0, 0.466, count))
+
+
+def test_mount_frames_come_from_a_bag_and_are_refused_where_there_is_no_tf(
+    estimate, folder, recording, tmp_path, capsys
+):
+    quarter_turn = [0.0, 0.0, 0.0, 0.0, 0.0, 0.5**0.5, 0.5**0.5]
+    gyro = recording.samples["gyro_ee"].values @ se3.from_xyz_quat(quarter_turn)[:3, :3]
+    write_bag(tmp_path / "plain", changed(recording, "gyro_ee", gyro), CONFIG)
+    with Bag(tmp_path / "plain") as plain, bag_writer(tmp_path / "bag") as bag:
+        write_link(bag, "/tf_static", 0.001, "tip", "chip", se3.from_xyz_quat(quarter_turn))
+        for topic, time_ns, data in plain.messages():
+            bag.write_raw(topic, plain.topics[topic].type, time_ns, data)
+    frames = ("--set", "sensors.gyro_ee.mount_frames=[tip, chip]")
+    from_tf, unturned = estimate(tmp_path / "bag", *SPAN, *frames), estimate(folder, *SPAN)
+    np.testing.assert_allclose(from_tf.twist, unturned.twist, atol=1e-4)
+    for mode in ("live", "batch", "quasi-static"):
+        assert run(folder, *SPAN, *frames, "--mode", mode) == 2
+        assert "'sensors.gyro_ee.mount_frames' is looked up in TF" in capsys.readouterr().err
+    with pytest.raises(InputError, match=r"Give 'robot\.urdf'"):
+        Estimator(updated(CONFIG, {"sensors.gyro_ee.mount_frames": ["tip", "chip"]}))
+
+
+def test_running_out_of_memory_gives_one_line_and_no_file(folder, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Estimator, "step", lambda *_: np.empty(2**58))
+    assert run(folder, "--out", tmp_path / "out.csv") == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "memory ran out" in line
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_independent_scorer_reads_the_csv_of_a_converted_bag(data_dir, tmp_path):

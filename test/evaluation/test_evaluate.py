@@ -156,6 +156,16 @@ def test_a_gap_in_the_estimate_is_pointed_out(recording, saved, tmp_path, capsys
     assert "1 gap(s), the first from 4.56667 to 4.8 s" in warning
 
 
+@pytest.mark.parametrize(
+    ("mount", "words"), [([0.2, 0, 0, 0, 0, 0, 1], "0.2 m from"), ([0, 0, 0, 0, 0, 1, 1], "1.6 rad from")]
+)
+def test_a_reference_that_is_far_off_is_pointed_out(recording, saved, capsys, mount, words):
+    mount[3:] = (np.array(mount[3:]) / np.linalg.norm(mount[3:])).tolist()
+    found = figures(capsys, recording, "--estimate", saved, "--set", f"references.truth2.mount={mount}")
+    (warning,) = found["warnings"]
+    assert f"'truth2' is usually {words} the estimate" in warning
+
+
 def test_unusable_estimates_are_refused(recording, saved, tmp_path, capsys):
     assert "made from" in refusal(capsys, recording, "--estimate", saved, "--start", "8")
     assert "no column" in refusal(capsys, recording, "--estimate", recording / "gyro_ee.csv")
@@ -187,6 +197,16 @@ def test_the_report_works_in_a_browser_and_names_stay_text(recording, saved, tmp
     assert [seen[key] for key in ("moves", "returns", "switches", "played")] == [True] * 4
     assert (seen["title"], seen["images"]) == (MARKUP, 0)
     assert seen["legend"] == ["estimate", f"truth{MARKUP}", "aurora1", "3σ", "dropout of aurora1"]
+
+
+def test_the_report_shows_contact_and_takes_references_of_position_alone(tmp_path, capsys):
+    folder, config = tmp_path / "run", ["--config", "demo_contact"]
+    assert main(["simulate", str(folder), "--to", "csv", "--duration", "6.5", *config]) == 0
+    flags = [f"--set=references.truth{index}.use_orientation=false" for index in range(5)]
+    found = figures(capsys, folder, *config, *flags, "--start", 3.4, "--report", tmp_path / "report.html")
+    assert (found["all"]["ideal_nees"], found["all"]["mae_rad"]) == (3, None)
+    seen = in_browser(tmp_path / "report.html")
+    assert (seen["faults"], seen["charts"], seen["blank"]) == ([], 23, 0)
 
 
 def test_the_report_works_without_ground_truth_and_with_a_sensor_absent(truthless, tmp_path, capsys):

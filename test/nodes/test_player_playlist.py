@@ -15,6 +15,9 @@ TOPICS = {
     "/left/aurora/aurora1/pose": POSE,
     "/imu": "sensor_msgs/msg/Imu",
     "/left/reference/tip/pose": POSE,
+    "/left/reference/dot/point": "geometry_msgs/msg/PointStamped",
+    "/left/reference/dot/arclength": "std_msgs/msg/Float64",
+    "/left/reference/contact/wrench": "geometry_msgs/msg/WrenchStamped",
     "/left/backbone/path": "nav_msgs/msg/Path",
     "/clock": "rosgraph_msgs/msg/Clock",
 }
@@ -42,6 +45,9 @@ def test_the_estimators_inputs_move_to_its_topics_and_old_outputs_stay_behind(ba
         Route("/left/aurora/aurora1/pose", "aurora/aurora1/pose", awaited=True),
         Route("/imu", "gyro/gyro_ee/imu", awaited=True),
         Route("/left/reference/tip/pose", "reference/tip/pose"),
+        Route("/left/reference/dot/point", "reference/dot/point"),
+        Route("/left/reference/dot/arclength", "reference/dot/arclength"),
+        Route("/left/reference/contact/wrench", "reference/contact/wrench"),
     ]
 
 

@@ -118,7 +118,7 @@ def test_a_mount_comes_from_the_static_tree(bag):
     mounted = with_recorded_mounts(config, bag)
     np.testing.assert_allclose(se3.from_xyz_quat(mounted.sensors["gyro_ee"].mount), TIP_T_CHIP, atol=1e-12)
     assert read_recording(bag, mounted).warnings == []
-    with pytest.raises(InputError, match=r"--set sensors.gyro_ee.mount=\[0,0.004,0,0,0.68"):
+    with pytest.raises(InputError, match=r"'sensors.gyro_ee.mount': \[0.0, 0.004, 0.0, 0.0, 0.68"):
         read_recording(bag, config)
     with pytest.raises(InputError, match="does not fix 'base' in 'world'"):
         with_recorded_mounts(updated(config, {"sensors.gyro_ee.mount_frames": ["world", "base"]}), bag)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from cr_gp_estimator.configuration import Config
+from cr_gp_estimator.configuration.urdf import require_mounts
 from cr_gp_estimator.estimation.intake import units
 from cr_gp_estimator.estimation.intake.sensor import SensorIntake
 from cr_gp_estimator.estimation.intake.setup.monitor import SetupMonitor
@@ -20,6 +21,7 @@ _MOTION = {ANGULAR_RATE, LINEAR_VELOCITY, SPECIFIC_FORCE}
 
 class RobotIntake:
     def __init__(self, config: Config) -> None:
+        require_mounts(config)
         self._length_m = config.robot.length_m
         self._trackers = {name: TrackerFrame(config, name) for name in config.trackers}
         world = self._trackers.get(config.world_tracker)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -44,7 +44,9 @@ class EstimatorNode(ConfiguredNode):
         config = self.config
         self.consumers: list[Callable[[Snapshot], None]] = []
         self._period_s = 1.0 / config.window.rate_hz
-        self._estimator = Estimator(config)
+        # Until TF gives the mounts, this one only reports its status.
+        unmounted = {name: replace(sensor, mount_frames=None) for name, sensor in config.sensors.items()}
+        self._estimator = Estimator(replace(config, sensors=unmounted))
         self._step_clock = StepClock(self._period_s)
         self.listener = TfListener(self, config)
         self._trigger = StepTrigger(self, self._period_s, self._step_early)

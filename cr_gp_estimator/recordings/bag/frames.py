@@ -112,13 +112,13 @@ def with_recorded_mounts(config: Config, path: Path, namespace: str | None = Non
 def check_mounts(config: Config, path: Path, namespace: str | None) -> None:
     """Refuse to read for a configuration that would be estimated with its sensors on no mounts."""
     mounted = with_recorded_mounts(config, path, namespace).sensors
-    flags = [
-        f"--set sensors.{name}.mount=[{','.join(f'{part:.9g}' for part in mounted[name].mount)}]"
+    mounts = {
+        f"sensors.{name}.mount": [round(part, 9) + 0.0 for part in mounted[name].mount]
         for name, sensor in config.enabled_sensors.items()
         if sensor.mount_frames
-    ]
-    if flags:
+    }
+    if mounts:
         raise InputError(
-            "The configuration takes mounts from TF, which only a live node does by itself. "
-            f"Give 'robot.urdf', or the mounts that this bag holds: {' '.join(flags)}"
+            "The configuration still has 'mount_frames', and reading a recording does not fill those in. "
+            f"Give 'robot.urdf', or load it with these overrides: {mounts}"
         )

@@ -14,6 +14,7 @@ from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.messages.frames import SensorFrames
+from cr_gp_estimator.recordings.bag.contact_topics import TrueContactCollector
 from cr_gp_estimator.recordings.bag.frames import (
     check_mounts,
     looked_up,
@@ -27,7 +28,6 @@ from cr_gp_estimator.recordings.bag.reference_topics import marked_topics
 from cr_gp_estimator.recordings.bag.topics import sensor_topics
 from cr_gp_estimator.recordings.references import recorded_frame
 from cr_gp_estimator.recordings.streams import Stream, Streams
-from cr_gp_estimator.recordings.true_contact import TrueContactCollector
 from cr_gp_estimator.sensors import SensorModel, sensor_model
 
 MAX_MESSAGES = 20_000_000

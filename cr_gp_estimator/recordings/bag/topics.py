@@ -11,7 +11,7 @@ from cr_gp_estimator.messages.sensors import TF_TYPE
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.sensors import sensor_model, sensor_topic
 
-_REFERENCE = re.compile(r"(.*)/reference/(\w+)/(?:pose|point)")
+_REFERENCE = re.compile(r"(.*)/reference/(\w+)/(?:pose|point|wrench)")
 
 
 def sensor_topics(
@@ -51,7 +51,7 @@ def required_topic(bag: Bag, wanted: str, namespace: str | None, types: Collecti
 
 
 def reference_topics(bag: Bag, namespace: str | None, types: Collection[str]) -> dict[str, str]:
-    """Each `reference/<name>/pose` or `point`, by name. Of two namespaces, the outer is taken."""
+    """Each `reference/<name>/pose`, `point` or `wrench`, by name. Of two namespaces, the outer is taken."""
     matches = [
         match
         for topic, about in bag.topics.items()

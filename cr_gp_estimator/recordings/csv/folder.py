@@ -69,10 +69,7 @@ def read_folder(
         else:
             found.warnings.append(f"{folder} has no file '{wanted}' for the reference '{name}'. {listing}")
     for file in files:
-        if _REFERENCE_NAME.match(table_name(file)) and file not in (
-            *sensor_files.values(),
-            *markers.values(),
-        ):
+        if is_named_as_reference(file) and file not in (*sensor_files.values(), *markers.values()):
             markers[_reference_name(file)] = file
     for source, arclength_m in references.items():
         if file := _find(folder, files, source):
@@ -86,6 +83,10 @@ def read_folder(
         if table_name(file) == true_contact.TABLE and file not in taken:
             found.true_contact = true_contact.read_true_contact(file, found.warnings)
     return found
+
+
+def is_named_as_reference(file: Path) -> bool:
+    return bool(_REFERENCE_NAME.match(table_name(file)))
 
 
 def read_references(files: Mapping[str, Path], config: Config, found: Streams) -> None:
