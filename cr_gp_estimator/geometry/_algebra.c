@@ -180,7 +180,8 @@ static int hold(Arrays *a, PyObject *args, const char *kinds) {
 
 /* (hessian, gradient, places, values, places, values) -> (factor, offset, next hessian, next gradient)
  *
- * The last two are empty for the newest slice. Returns gradient . offset, or None unless positive definite.
+ * Only upper triangles are written. The last two are empty for the newest slice.
+ * Returns gradient . offset, or None unless positive definite.
  */
 static PyObject *eliminate(PyObject *module, PyObject *args) {
     Arrays a;
@@ -210,7 +211,6 @@ static PyObject *eliminate(PyObject *module, PyObject *args) {
         loops->solve_vector(&w, w.vector, DATA(7));
         for (size_t i = 0; i < size; i++) {
             change -= w.vector[i] * w.vector[i];
-            memset(factor + i * size, 0, i * sizeof *factor);
             memcpy(factor + i * size + i, w.u + i * w.stride + i, (size - i) * sizeof *factor);
         }
     }
@@ -238,6 +238,7 @@ static PyObject *invert(PyObject *module, PyObject *args) {
     if (!begin(&w, DATA(0), SHAPE(0, 0), 1)) return release(&a, PyErr_NoMemory());
     take_reciprocals(&w);
     invert_factor(&w);
+    for (size_t i = 0; i < (size_t)w.size; i++) memset((double *)DATA(1) + i * w.size, 0, i * sizeof(double));
     loops->square(&w, 1, DATA(1));
     free(w.memory);
     return release(&a, Py_NewRef(Py_None));

@@ -79,7 +79,7 @@ TARGET static void NAMED(substitute)(const Work *w) {
     }
 }
 
-/* The upper triangle of `sign * b^T b`, with zeros below. */
+/* The upper triangle of `sign * b^T b`. */
 TARGET static void NAMED(square)(const Work *w, double sign, double *out) {
     const size_t stride = w->stride, size = w->size;
     for (int top = 0; top < w->size; top += ROWS) {
@@ -91,7 +91,6 @@ TARGET static void NAMED(square)(const Work *w, double sign, double *out) {
         }
         for (size_t i = top; i < (size_t)top + ROWS && i < size; i++) {
             const double *restrict row = w->panel + (i - top) * stride;
-            memset(out + i * size, 0, i * sizeof *out);
             for (size_t j = i; j < size; j++) out[i * size + j] = -sign * row[j];
         }
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.sensors.quantities import ORIENTATION, POSITION, QUANTITIES
 from cr_gp_estimator.sensors.variable import Variable
 
-_EYE = np.eye(18)
+_EYE, _identity = np.eye(18), cache(np.eye)
 _KNOWN_BIAS_STD = 1e-9
 
 
@@ -168,7 +169,7 @@ class BiasedSensor(SensorModel):
         if bias is None:
             return error, jacobian
         return error + bias, np.concatenate(
-            [jacobian, np.eye(bias.shape[1])[None].repeat(len(bias), 0)], axis=-1
+            [jacobian, _identity(bias.shape[1])[None].repeat(len(bias), 0)], axis=-1
         )
 
 

@@ -19,7 +19,7 @@ from support.robots import LENGTH_M, Arc, run, tuned, without
 QUARTER = np.pi / 2
 
 
-def faults(config, samples, start_s=0.0, end_s=4.1):
+def faults(config, samples, start_s=0.0, end_s=4.4):
     """Every fault that stands at any time."""
     intake, feed, found = RobotIntake(config), Feed(config, samples, start_s), {}
     for time_s in np.arange(start_s, end_s, 0.1):
@@ -30,7 +30,7 @@ def faults(config, samples, start_s=0.0, end_s=4.1):
 
 
 def sensed(config, arc=None):
-    return (arc or Arc(0.8)).sense(config, 4.2, noise=0.2)
+    return (arc or Arc(0.8)).sense(config, 4.5, noise=0.2)
 
 
 @pytest.mark.parametrize(

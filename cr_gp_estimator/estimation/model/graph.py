@@ -104,7 +104,7 @@ class Graph:
         return self.settings(times_s, evidence)[:, :_STRENGTHS].reshape(-1, 8, 6)
 
     def run(self, times_s: Array, slices: Array, evidence: Evidence) -> Run:
-        nodes, settings = np.ascontiguousarray(self.layout.states(slices)), self.settings(times_s, evidence)
+        nodes, settings = self.layout.states(slices), self.settings(times_s, evidence)
         strengths, conditions = settings[:, :_STRENGTHS].reshape(-1, 8, 6), settings[:, _STRENGTHS:]
         return Run(
             times_s, times_s[1:] - times_s[:-1], nodes, self.layout.further(slices), strengths, conditions

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +25,13 @@ class Readings(NamedTuple):
 
     def between(self, after_s: float, until_s: float) -> Readings:
         """Those later than `after_s` and no later than `until_s`."""
-        first, last = self.times_s.searchsorted((after_s, until_s), "right").tolist()
+        times_s = self.times_s.data  # on so few, numpy's own search takes longer to call
+        first, last = bisect_right(times_s, after_s), bisect_right(times_s, until_s)
         return self if last - first == len(self.times_s) else self.select(slice(first, last))
 
 
 def merged(parts: Sequence[Readings]) -> Readings:
     whole = Readings(*map(np.concatenate, zip(*parts, strict=True)))
-    times_s = whole.times_s.tolist()
-    return whole if times_s == sorted(times_s) else whole.select(whole.times_s.argsort(kind="stable"))
+    filled = [part.times_s for part in parts if len(part.times_s)]
+    in_order = all(earlier[-1] <= later[0] for earlier, later in pairwise(filled))
+    return whole if in_order else whole.select(whole.times_s.argsort(kind="stable"))

@@ -21,7 +21,7 @@ class Schedule(NamedTuple):
         return cls(np.array([-np.inf]), value[None])
 
     def at(self, times_s: Array) -> Array:
-        return self.values[self.until_s[:-1].searchsorted(times_s - SAME_TIME_S)]
+        return self.values.take(self.until_s.searchsorted(times_s - SAME_TIME_S), 0, mode="clip")
 
     def extended(self, until_s: float, value: Array, keep_from_s: float) -> Schedule:
         """With one more entry, and without those that ended before a time."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -22,8 +22,7 @@ from cr_gp_estimator.geometry.arrays import Array
 _NO_ENTRIES = np.empty((0, 2), np.int32), np.empty(0)
 
 
-@dataclass(frozen=True)
-class Quadratic:
+class Quadratic(NamedTuple):
     """The cost `d^T hessian d / 2 + gradient^T d + cost` of one slice's step `d`."""
 
     hessian: Array  # only the upper triangle is kept up
@@ -38,11 +37,10 @@ class Quadratic:
         )
 
 
-@dataclass(frozen=True)
-class Conditional:
+class Conditional(NamedTuple):
     """A slice's step given the next slice's: Gaussian, with mean `offset - covariance cross^T next`."""
 
-    factor: Array  # upper triangular; `factor.T @ factor` is the inverse of the covariance
+    factor: Array  # U in its upper triangle, where `U.T @ U` is the inverse of the covariance
     offset: Array
     cross: Cross | None  # None for the newest slice, whose conditional is its marginal
 

@@ -225,8 +225,7 @@ def chained(
 @twin
 def widened(rows: Array, spread: Array, variances: Array) -> Array:
     """Whitened rows, whose noise grows by independent errors [M, n] that have the Jacobian `spread`."""
-    growth: Array = 1 + spread**2 @ variances[..., None]
-    return rows / np.sqrt(growth)
+    return np.asarray(rows / np.sqrt(1 + spread**2 @ variances[..., None]))
 
 
 def _stacked(first: Array, second: Array) -> Array:
