@@ -124,7 +124,7 @@ class Estimate:
         belief = self._belief(time_s)
         conditions = graph.run(np.array([time_s]), belief.mean[None], self._evidence).conditions[0]
         force_n, covariance, detected, arclength_m = net_contact(
-            graph.mechanics, *belief, conditions, graph.base_moves
+            graph.mechanics, belief.mean, belief.upper, conditions, graph.base_moves
         )
         position_m = self.query(arclength_m, time_s).position_m[0]
         return Contact(time_s, force_n, covariance, detected, arclength_m, position_m)
@@ -138,7 +138,7 @@ class Estimate:
             )
         index = max(int(self._times_s.searchsorted(time_s + _SAME_TIME_S, side="right")) - 1, 0)
         if time_s - self._times_s[index] <= _SAME_TIME_S:
-            return SliceBelief(posterior.mean(index), posterior.marginals.upper(index))
+            return SliceBelief(posterior.mean(index), lambda: posterior.marginals.upper(index))
         inserted = self._inserted
         if inserted is not None and inserted[0] == time_s:
             return inserted[1]
@@ -170,3 +170,11 @@ class Solved(NamedTuple):
 def solved(estimate: Estimate) -> Solved:
     """What lies behind an estimate, for the rest of the package."""
     return Solved(estimate._graph, estimate._posterior, estimate._evidence)
+
+
+def mean_poses(estimate: Estimate, arclengths_m: Array, time_s: float) -> Array:
+    """The `base_T_body` of a query, without the cost of its covariance."""
+    graph = estimate._graph
+    nodes = graph.layout.states(estimate._belief(time_s).mean)
+    poses = states.pose_of(graph.grid.between(nodes, *graph.grid.locate(arclengths_m))[0])
+    return se3.inverse(states.pose_of(nodes[0])) @ poses if graph.base_moves else poses

@@ -14,7 +14,7 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.estimation.backbone import Backbone
-from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s
+from cr_gp_estimator.estimation.estimate import Estimate, max_gap_s, mean_poses
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.messages.contact import ContactMessages
@@ -176,9 +176,10 @@ class OutputMessages:
         count = len(on_robot)
         reach_s = max_gap_s(1 / self._config.window.rate_hz) + (estimate.time_s - backbone.time_s)
         ahead_s = min(self._config.outputs.tf_time_offset_s, reach_s)
+        base_T_body = backbone.base_T_body[:count]
         if ahead_s > 0:
-            backbone = estimate.query(self._arclengths_m[:count], backbone.time_s + ahead_s)
-        poses, transforms = backbone.base_T_body[:count] @ self._tf_mounts[:count], list(on_robot)
+            base_T_body = mean_poses(estimate, self._arclengths_m[:count], backbone.time_s + ahead_s)
+        poses, transforms = base_T_body @ self._tf_mounts[:count], list(on_robot)
         base_T_tracker = estimate.base_T_tracker
         trackers = tuple(
             name

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cr_gp_estimator.estimation.solver.elimination import Conditional
-from cr_gp_estimator.estimation.solver.triangular import BAND, mirrored
+from cr_gp_estimator.estimation.solver.triangular import add_carried, mirrored
 from cr_gp_estimator.geometry import compiled
 from cr_gp_estimator.geometry.arrays import Array
 
@@ -28,16 +28,16 @@ class Marginals:
         """One slice's covariance, of which only the upper triangle holds."""
         known = next(later for later in range(index, self._newest + 1) if later in self._upper)
         for earlier in reversed(range(index, known)):
-            self._upper[earlier] = _earlier(self._conditional(earlier), self._upper[earlier + 1])
+            self._upper[earlier] = _earlier(self.conditional(earlier), self._upper[earlier + 1])
         return self._upper[index]
 
     def across(self, index: int) -> Array:
         """The covariance with one slice as rows and the next as columns."""
-        conditional = self._conditional(index)
+        conditional = self.conditional(index)
         gain = _gain(conditional, conditional.upper_covariance())
         return blas.dsymm(-1.0, self.upper(index + 1).T, gain, side=1, lower=True)
 
-    def _conditional(self, index: int) -> Conditional:
+    def conditional(self, index: int) -> Conditional:
         return self._conditionals[index]
 
 
@@ -60,7 +60,7 @@ class PackedMarginals(Marginals):
     def upper(self, index: int) -> Array:
         return self._unpack(self._packed[index])
 
-    def _conditional(self, index: int) -> Conditional:
+    def conditional(self, index: int) -> Conditional:
         packed = self._conditionals[index]
         return Conditional(self._unpack(packed.factor), packed.offset, packed.cross)
 
@@ -83,9 +83,5 @@ def _earlier(conditional: Conditional, next_upper: Array) -> Array:
         compiled.ALGEBRA.earlier_covariance(conditional.factor, cross.places, cross.values, next_upper, upper)
         return upper
     upper = conditional.upper_covariance()
-    gain = _gain(conditional, upper)
-    spread = blas.dsymm(1.0, next_upper.T, gain, side=1, lower=True)
-    for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
-        rows = slice(start, start + BAND)
-        upper[rows, start:] += spread[rows] @ gain[start:].T
+    add_carried(upper, _gain(conditional, upper), next_upper)
     return upper

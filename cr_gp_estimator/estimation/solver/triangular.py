@@ -82,6 +82,14 @@ def negated_square(rows: Array) -> Array:
     return product
 
 
+def add_carried(upper: Array, gain: Array, covariance: Array) -> None:
+    """Add `gain @ covariance @ gain.T` to an upper triangle. Only that of the covariance is read."""
+    spread = blas.dsymm(1.0, covariance.T, gain, side=1, lower=True)
+    for start in range(0, len(upper), BAND):  # the sum is symmetric, so half of it will do
+        rows = slice(start, start + BAND)
+        upper[rows, start:] += spread[rows] @ gain[start:].T
+
+
 def diagonal_blocks(matrix: Array, width: int, stride: int, count: int) -> Array:
     """A view [count, width, width] down a matrix's diagonal, with one block every `stride` rows."""
     row, item = matrix.strides

@@ -210,7 +210,7 @@ class SensorFactor:
         span_s, fraction = in_intervals()
         bridge = self._unit_noise.bridge(span_s, np.minimum(fraction, 1.0))
         extra = spread @ (bridge * strengths.take(_OPEN_OVER_TIME, axis=1)) @ transposed(spread)
-        return np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows)
+        return np.asarray(np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows), float)
 
 
 @twin
@@ -225,7 +225,7 @@ def chained(
 @twin
 def widened(rows: Array, spread: Array, variances: Array) -> Array:
     """Whitened rows, whose noise grows by independent errors [M, n] that have the Jacobian `spread`."""
-    return np.asarray(rows / np.sqrt(1 + spread**2 @ variances[..., None]))
+    return rows / np.sqrt(1 + spread**2 @ variances[..., None])
 
 
 def _stacked(first: Array, second: Array) -> Array:
