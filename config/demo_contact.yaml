@@ -32,19 +32,23 @@
         tracker: aurora
         arclength_m: 0.0
         noise_std: [0.0005, 0.005]  # m, rad
+        gate_sigma: 10.0  # reject a sample this far from all the rest
       aurora1:
         type: pose
         tracker: aurora
         arclength_m: 0.466
         noise_std: [0.0005, 0.005]
+        gate_sigma: 10.0
       gyro_mid:
         type: gyro
         arclength_m: 0.233
         noise_std: 0.005  # rad/s
+        gate_sigma: 10.0
       gyro_ee:
         type: gyro
         arclength_m: 0.466
         noise_std: 0.005
+        gate_sigma: 10.0
       tensions:
         type: tendon_tension
         tendons: [a1, a2, a3, b1, b2, b3]

@@ -64,7 +64,7 @@ class Soak:
         self.cycles = []  # error (m), NEES, memory (MB) and force error (N) of each scored cycle
         self.recovered = {}  # the worst error (mm, rad) 0.5 s after each kind of fault
         self.faults = self.outputs = self.repeated_stamps = 0
-        self.reach_m = 0.0
+        self.reach_m, self.furthest_after, self._kind = 0.0, "", ""
         self._last_ns = 0
         self._force_errors_n = []
         rig.ros.node.create_subscription(WrenchStamped, "contact/wrench", self._score_force, 100)
@@ -77,6 +77,7 @@ class Soak:
         for _ in range(SLOTS):
             self._deck = self._deck or self._rng.permutation([*self._faults, *JUMPS_S, "reset"]).tolist()
             kind, steps = self._deck.pop(), int(self._rng.integers(5, 60))
+            self._kind = kind
             if kind == "reset":
                 self._rig.ros.call(Trigger, self._rig.reset_service)
             elif kind in JUMPS_S:
@@ -93,8 +94,9 @@ class Soak:
         self.cycles.append((error_m, nees, self._rig.process.resident_mb, force_error_n))
 
     def outage(self, kind, cycles):
+        self._kind = f"{kind} for long"
         self._run(cycles * CYCLE_STEPS - RECOVERY_STEPS, SAMPLE_FAULTS[kind])
-        self._recover(f"{kind} for long")
+        self._recover(self._kind)
 
     def _recover(self, kind):
         self.faults += 1
@@ -113,7 +115,8 @@ class Soak:
                 self.outputs += 1
                 self.repeated_stamps += stamp_ns(output) <= self._last_ns
                 self._last_ns = stamp_ns(output)
-                self.reach_m = max(self.reach_m, np.linalg.norm(xyz_quat(output.pose.pose)[:3]))
+                if (reach_m := np.linalg.norm(xyz_quat(output.pose.pose)[:3])) > self.reach_m:
+                    self.reach_m, self.furthest_after = reach_m, self._kind
         return [score for score in scores if score]
 
 
@@ -150,6 +153,7 @@ def measure(cycles=180, nodes=5, seed=0, mechanics=False, wrong_tensions=False):
         "faults": soak.faults,
         "repeated_stamps": soak.repeated_stamps,
         "reach_lengths": soak.reach_m / motion().length_m,
+        "furthest_after": soak.furthest_after,
         "tip_mm": [1e3 * first[:, 0].mean(), 1e3 * last[:, 0].mean()],
         "nees": [first[:, 1].mean(), last[:, 1].mean()],
         "resident_mb": [first[-1, 2], last[-1, 2]],
