@@ -89,7 +89,7 @@ class DerivedPrior:
         self._torsion_gain = T["a_tors_seen"] if seen else T["a_gain_tors"]
         self._extensible = config.robot.extensible
         if config.robot.extensible:
-            self._floor[1] = 0.2**2
+            self._floor[:2] = 0.1**2, 0.2**2
         strain, twist = self._strain_unit**2, self._twist_unit**2
         self._units = config.prior.scale**2 * np.array(
             [
