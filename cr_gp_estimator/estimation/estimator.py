@@ -141,7 +141,7 @@ class Estimator:
             self._adapt(window, time_s)
             window.marginalize(min(newest_s - self._reach_s, time_s - self.config.window.lag_s))
             self._forget(window.times_s[0])
-            window.extend(time_s, self._graph.predicted(window.newest, time_s - newest_s))
+            window.extend(time_s, self._guesser.next_slice(window.newest, time_s - newest_s))
 
     def _adapt(self, window: SlidingWindow, time_s: float) -> None:
         """Set the factors of the next slice from the motion so far."""

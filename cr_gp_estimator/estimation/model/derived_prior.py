@@ -34,7 +34,7 @@ T = {
     "g_shear": 1.0,
     "g_stretch": 0.8,
     "g_tors": 3.5,
-    "g_max": 5.0,
+    "g_max": 5.0, "t_max": 1.5, "x_shear": 0.05,
     "accel_open": 0.04,
     "s0": 0.015,
     "k_excess": 35.0,
@@ -89,7 +89,7 @@ class DerivedPrior:
         self._torsion_gain = T["a_tors_seen"] if seen else T["a_gain_tors"]
         self._extensible = config.robot.extensible
         if config.robot.extensible:
-            self._floor[:2] = 0.1**2, 0.2**2
+            self._floor[:2] = T["x_shear"]**2, 0.2**2
         strain, twist = self._strain_unit**2, self._twist_unit**2
         self._units = config.prior.scale**2 * np.array(
             [
@@ -109,7 +109,7 @@ class DerivedPrior:
         self._excess = 0.0
         # Mean squares of strain, of its gradient, of twist, and of the change of twist per root second.
         self._motion = np.array(
-            [[0, 0, 0.5, 0], [0, 0, 1.0, 0], [0.25, 0.25, 0.5, 0.5], [1.0, 1.0, 4.0, 4.0], [0, 0, 0, 0]]
+            [[0, 0.02*self._extensible, 0.5, 0.5 * (self._torsion_gain>1)], [0, 0, 1.0, 0], [0.25, 0.25, 0.5, 0.5], [1.0, 1.0, 4.0, 4.0], [0, 0, 0, 0]]
         )
 
     def observe(self, earlier: Array, later: Array, span_s: float) -> None:
@@ -148,6 +148,7 @@ class DerivedPrior:
         if not self._extensible:
             rough[2] += T["k_excess"] ** 2 * self._excess
         rough[2] = min(rough[2], T["g_max"] ** 2)
+        rough[3] = min(rough[3], T["t_max"] ** 2)
         speed = (twist + T["v_floor"] ** 2) * np.array([0, 0, 1, 1])
         walk = np.array([T["walk_lin"]] * 2 + [T["walk"]] * 2) * rough + T["walk_v"] * speed
         twist_gradient = np.array([T["tw_lin"]] * 2 + [T["tw"]] * 2) * rough + T["tw_v"] * speed

@@ -15,17 +15,25 @@ from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.solver.gauss_newton import minimize
 from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import TWIST
 
 _ITERATIONS, _TOLERANCE = 20, 0.01
 _TURN_RAD = 2.0
 # On more nodes, trying many shapes would hold a live node up.
 _MOST_NODES = 9
+# Above this cost a shape may have met its samples by crushing the rod.
+_POOR_COST = 15.0
+_MOST_EXTRAPOLATED_RAD = 0.4
 
 
 class _Attempt(NamedTuple):
     cost: float
     missed: bool
     solved: Array
+
+    @property
+    def is_poor(self) -> bool:
+        return self.missed or self.cost > _POOR_COST
 
 
 class ShapeGuesser:
@@ -36,17 +44,30 @@ class ShapeGuesser:
     def guess(self, time_s: float, evidence: Evidence) -> Array:
         """A slice that meets one sample of each static sensor as well as any that was tried.
 
-        The shapes that the sensors suggest are all tried. While the best leaves a sample far off, so are
-        others.
+        The shapes that the sensors suggest are all tried. While the best leaves a sample far off or
+        strains the prior, so are others.
         """
         graph, samples = self._coarse, evidence.readings
         starts = [graph.layout.join(nodes, graph.layout.start) for nodes in _sensed_shapes(graph, samples)]
         problem = one_slice_problem(graph, time_s, evidence, starts[0])
         attempts = [_attempt(problem, start) for start in starts]
         others = _other_bends(graph, samples)
-        while min(attempts, key=_cost).missed and (nodes := next(others, None)) is not None:
+        while min(attempts, key=_cost).is_poor and (nodes := next(others, None)) is not None:
             attempts.append(_attempt(problem, graph.layout.join(nodes, graph.layout.start)))
         return self._graph.resampled(min(attempts, key=_cost).solved, graph)
+
+    def next_slice(self, newest: Array, ahead_s: float) -> Array:
+        """The guess of the slice after the newest: at constant twist, unless that would turn the rod far.
+
+        Such a twist mostly comes from a jump in a sensor. Following it would overshoot into a buckled shape
+        that meets the samples too, so the rod is then guessed to have stopped.
+        """
+        states = self._graph.layout.states
+        if ahead_s * np.abs(states(newest)[:, TWIST][:, 3:]).max() <= _MOST_EXTRAPOLATED_RAD:
+            return self._graph.predicted(newest, ahead_s)
+        stopped = newest.copy()
+        states(stopped)[:, TWIST] = 0.0
+        return stopped
 
 
 def _cost(attempt: _Attempt) -> float:
