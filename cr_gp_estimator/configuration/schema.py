@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 MAX_NODES = 129
 MAX_WINDOW_S = 10.0
 # How far a clamp gives, in robot lengths and radians, and how fast, in those per second.
-_CLAMP_STD, _CLAMP_RATE_STD = 3e-4, 1e-2
+_CLAMP_STD, _CLAMP_RATE_STD = 1e-4, 1e-2
 
 
 @dataclass(frozen=True)

@@ -39,5 +39,5 @@ class Adaptation:
 
     def settings(self) -> Array:
         """For the next slice, flat: the prior's strengths, then the conditions of the mechanics."""
-        strengths = (self._prior.levels() if self._prior else given_strengths(self._config)).ravel()
+        strengths = (self._prior.strengths() if self._prior else given_strengths(self._config)).ravel()
         return np.concatenate([strengths, self._conditions.settings()]) if self._conditions else strengths

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from cr_gp_estimator.estimation.model.factors.base import Factor, Run
 from cr_gp_estimator.estimation.model.factors.sensor import SensorFactor
 from cr_gp_estimator.estimation.model.readings import Readings
@@ -34,6 +36,9 @@ class FactorSums:
             found = factor.linearize(run, readings[name]) if name in readings else None
             if found is not None:
                 assembly.add_samples(values, batch, found.rows, found.readings.weights, found.intervals)
+                if found.means is not None:
+                    rows, intervals = found.means
+                    assembly.add_samples(values, batch, rows, np.ones(len(rows)), intervals)
                 residuals.append(found._replace(intervals=found.intervals + first) if first else found)
         return Linearization(self.within_slices(run), assembly.terms(values), residuals)
 

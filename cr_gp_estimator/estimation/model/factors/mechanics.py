@@ -11,13 +11,15 @@ import numpy as np
 from cr_gp_estimator.estimation.model.factors.base import ERROR, FIRST, SECOND, Linearized, Run
 from cr_gp_estimator.estimation.model.factors.space import linearize_segments, subtract_commutator
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
-from cr_gp_estimator.estimation.model.mechanics.elastic_rod import U
+from cr_gp_estimator.estimation.model.mechanics.conditions import TIP_SLACK
 from cr_gp_estimator.estimation.model.strengths import TWIST_GRADIENT
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import apply
 from cr_gp_estimator.geometry.states import D_POSE, STRAIN
 
 _POSE_AND_TWIST = np.r_[0:6, 12:18]
+# Of the pose over the whole rod, averaged over a second.
+_SLACK_LENGTHS, _SLACK_RAD = 2e-5, 1e-4
 
 
 class CompatibilityFactor:
@@ -33,7 +35,7 @@ class CompatibilityFactor:
         self.columns, self._spans_m = field.variables.segments(), grid.spans_m
         self._half_spans = grid.spans_m[:, None, None] / 2 * np.eye(6)
         self._slack = (
-            np.repeat([U["p_lin"] * grid.length_m, U["p_ang"]], 3) ** 2 / grid.length_m / (30 * period_s)
+            np.repeat([_SLACK_LENGTHS * grid.length_m, _SLACK_RAD], 3) ** 2 / grid.length_m / period_s
         )
 
     def linearize(self, run: Run) -> Linearized:
@@ -65,7 +67,7 @@ class MomentFactor:
         # The tip has no next node. Its factor names the tip twice, and the second Jacobian is zero.
         ends = [variables.node(index)[:, :12] for index in (near, np.minimum(near + 1, grid.count - 1))]
         self.columns = np.hstack([*ends, np.tile(field.columns, (grid.count, 1))])
-        shares = np.r_[grid.spans_m / grid.length_m, U["m_tip"]]
+        shares = np.r_[grid.spans_m / grid.length_m, TIP_SLACK]
         self._information = period_s / shares[:, None, None] * np.eye(3)
 
     def linearize(self, run: Run) -> Linearized:

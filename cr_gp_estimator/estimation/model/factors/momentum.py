@@ -6,7 +6,7 @@ import numpy as np
 
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Linearized, Run
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
-from cr_gp_estimator.estimation.model.mechanics.elastic_rod import DAMPING, LOADS, MASS, U
+from cr_gp_estimator.estimation.model.mechanics.elastic_rod import DAMPING, LOADS, MASS
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply
 from cr_gp_estimator.geometry.states import TWIST
@@ -17,6 +17,13 @@ _POSITION, _ROTATION, _STRAIN, _VELOCITY, _NEXT_ROTATION, _NEXT_STRAIN, _LOAD = 
 )
 _MASS, _DAMPING, _WRENCH = 21, 22, slice(23, -1)
 _EYE = np.eye(3)
+# The slack of the balance of forces over a second: in EI / L², and in the mass times a length per second².
+_FORCE_SLACK, _INERTIA_SLACK = 0.0037, 0.018
+# A slice that stands alone cannot know its inertia, so its balance counts as if held only this long.
+_LONE_SLICE_S = 3e-4
+_LATE_SHARE = 0.6
+# How far a node may stray from the path that its velocity gives, in robot lengths per second^1.5.
+_DRIFT = 0.06
 
 
 class ForceFactor:
@@ -40,10 +47,10 @@ class ForceFactor:
         shares = rod.grid.shares_m / rod.grid.length_m
         inertia_n = rod.masses_kg.sum() * rod.grid.length_m
         #: Of the force on each node, for one second.
-        self.variance = shares * ((U["f_floor"] * rod.force_n) ** 2 + (U["f_inertia"] * inertia_n) ** 2) / 30
+        self.variance = shares * ((_FORCE_SLACK * rod.force_n) ** 2 + (_INERTIA_SLACK * inertia_n) ** 2)
 
     def linearize(self, run: Run) -> Linearized:
-        return Linearized(self.rows(run)[0], _EYE / (30 * 100 * self.variance[:, None, None]))
+        return Linearized(self.rows(run)[0], _EYE * _LONE_SLICE_S / self.variance[:, None, None])
 
     def rows(self, run: Run) -> tuple[Array, Array]:
         """[K, N, 3, W + 1] of the net force, and of the velocity."""
@@ -81,10 +88,9 @@ class MomentumFactor:
     def __init__(self, field: WrenchField) -> None:
         self._field, self._force = field, ForceFactor(field)
         self.columns = field.variables.in_both_slices(self._force.columns)
-        self._late_share = U["theta"] if field.rod.masses_kg.any() else 1.0
-        self._drift_m2 = (
-            (U["kin"] * field.rod.grid.length_m) ** 2 / field.rod.grid.shares_m * field.rod.grid.length_m / 8
-        )
+        self._late_share = _LATE_SHARE if field.rod.masses_kg.any() else 1.0
+        length_m = field.rod.grid.length_m
+        self._drift = (_DRIFT * length_m) ** 2 * length_m / field.rod.grid.shares_m
 
     def linearize(self, run: Run) -> Linearized:
         rod, w = self._field.rod, self._field.at(run)
@@ -109,5 +115,5 @@ class MomentumFactor:
         rows[..., :3, width + _MASS] -= rate[..., 0] * (velocity[1:, ..., ERROR] - velocity[:-1, ..., ERROR])
         variances = np.empty((*rows.shape[:2], 6, 1))
         variances[..., :3, :] = self._force.variance[:, None, None] / spans_s
-        variances[..., 3:, :] = self._drift_m2[:, None, None] * (30 * spans_s) ** 3
+        variances[..., 3:, :] = self._drift[:, None, None] * spans_s**3
         return Linearized(rows, np.eye(6) / variances)

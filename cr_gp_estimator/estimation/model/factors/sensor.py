@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +10,12 @@ from scipy.linalg import block_diag
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.setting import IDENTITY
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.model.derived_prior import T
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Run
-from cr_gp_estimator.estimation.model.factors.space import by_row
+from cr_gp_estimator.estimation.model.factors.interpolation_noise import InterpolationNoise
 from cr_gp_estimator.estimation.model.grid import Grid, Site
 from cr_gp_estimator.estimation.model.instants import Instants
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
 from cr_gp_estimator.estimation.model.mechanics.inputs import mechanics_input
-from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.estimation.model.readings import Readings
 from cr_gp_estimator.estimation.model.sensor_inputs import (
@@ -26,21 +23,14 @@ from cr_gp_estimator.estimation.model.sensor_inputs import (
     ProperAcceleration,
     SensorInput,
 )
-from cr_gp_estimator.estimation.model.strengths import (
-    OPEN_ACCELERATION,
-    OPEN_STRAIN_GRADIENT,
-    OPEN_STRAIN_RATE,
-)
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S
 from cr_gp_estimator.geometry import se3, states
-from cr_gp_estimator.geometry.arrays import Array, Indices, apply, transposed
+from cr_gp_estimator.geometry.arrays import Array, Indices, apply
 from cr_gp_estimator.geometry.compiled import twin
-from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME
 from cr_gp_estimator.geometry.states import DOF, STRAIN, TWIST
 from cr_gp_estimator.sensors import SensorModel, needs
 
-_OPEN_OVER_TIME = by_row(OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)[0]
 _NO_NODES, _NO_INPUTS = np.empty((DOF, 0)), np.empty((0, 0))
 
 
@@ -53,6 +43,7 @@ class Residuals(NamedTuple):
     columns: Indices  # [W] of those two slices
     errors: Array  # [M, axes] in the sensor's units
     rows: Array  # [M, axes, W + 1]: the Jacobian, then the error
+    means: tuple[Array, Indices] | None = None  # see `InterpolationNoise.interval_means`
 
     def after(self, step: Array) -> Array:
         """The whitened errors [M, axes] that a step [K, dof] leaves."""
@@ -105,28 +96,7 @@ class SensorFactor:
         nodes = [self.site.nodes] * model.has_frame + [[0]] * on_base
         parts = [variables.in_both_slices(variables.node(part).ravel()) for part in nodes]
         self.columns = np.concatenate([*parts, *(part.columns for part in self._inputs.values())])[None]
-        self._accelerometer = (
-            DOF + 3 * model.needs.index(needs.ACCELERATION) if needs.ACCELERATION in model.needs else 0
-        )
-        self._prior, self._softness = config.prior, profile.compliance(np.array(sensor.arclength_m)) ** 2
-        self._widens_by_state = model.has_frame and (
-            self._prior.is_derived or self._prior.interpolation_noise
-        )
-        fraction, span_m = np.array(self.site.fraction), grid.spans_m[self.site.segment]
-        open_along = WhiteNoise(self._softness, np.zeros(6), IN_SPACE).bridge(span_m, fraction).diagonal()
-        self._unit_noise = WhiteNoise(np.ones(6), self._softness, IN_TIME)
-        period_s = 1 / config.window.rate_hz
-        # The diagonal of `WhiteNoise.bridge`, averaged over the interval.
-        open_over_time = np.r_[
-            np.full(6, period_s**3 / 420), self._softness * period_s / 6, np.full(6, period_s / 15)
-        ]
-        #: Takes a slice's flattened strengths to the variance that interpolation leaves in the state.
-        self._open_variance = np.zeros((6 * (OPEN_STRAIN_RATE + 1), DOF))
-        for shares, which in (
-            (open_over_time, (OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)),
-            (open_along, (OPEN_STRAIN_GRADIENT,) * 3),
-        ):
-            self._open_variance[by_row(*which)[0, :, 0], np.arange(DOF)] += shares
+        self._open = InterpolationNoise(model, self._width, self.site, grid, profile, config)
 
     def at_states(
         self, state: Array, readings: Readings, own: dict[str, Array] | None = None
@@ -174,10 +144,16 @@ class SensorFactor:
         error, jacobian = self.at_states(state, readings, own)
 
         rows = chained(state_D_nodes, own_D_columns, error, jacobian, readings.whiteners)
-        if self._widens_by_state or self._accelerometer:
-            strengths = run.strengths[1:].take(instants.before, 0)
-            rows = self._widened(rows, readings.whiteners @ jacobian, strengths, instants.in_intervals)
-        return Residuals(self.name, readings, instants.before, self.columns[0], error, rows)
+        means = None
+        if self._open.exists:
+            spread, strengths = readings.whiteners @ jacobian, run.strengths[1:].take(instants.before, 0)
+            span_s, fraction = instants.in_intervals()
+            if self._open.averages_out:
+                means = self._open.interval_means(
+                    rows, spread, strengths, readings.weights, instants.before, fraction
+                )
+            rows = self._open.widened(rows, spread, strengths, span_s, fraction)
+        return Residuals(self.name, readings, instants.before, self.columns[0], error, rows, means)
 
     def whitened(
         self,
@@ -190,27 +166,7 @@ class SensorFactor:
     ) -> Array:
         """Rows [M, axes, ...] in units of the noise, widened by what interpolation leaves open."""
         whiteners = readings.whiteners
-        return self._widened(whiteners @ rows, whiteners @ jacobian, strengths, lambda: (span_s, fraction))
-
-    def _widened(
-        self, rows: Array, spread: Array, strengths: Array, in_intervals: Callable[[], tuple[Array, Array]]
-    ) -> Array:
-        """`spread` is the whitened Jacobian for the state and the other inputs."""
-        if self._accelerometer:
-            # The cubic's acceleration is linear in each interval, and the robot's is not.
-            span_s = in_intervals()[0]
-            variance = T["accel_open"] * strengths[:, OPEN_ACCELERATION, :3].mean(axis=1) / span_s
-            along = spread[..., self._accelerometer : self._accelerometer + 3]
-            rows = widened(rows, along, variance[:, None].repeat(3, axis=1))
-        if not self._widens_by_state:
-            return rows
-        spread, strengths = spread[..., :DOF], strengths.reshape(len(rows), -1)
-        if self._prior.is_derived:
-            return widened(rows, spread, strengths @ self._open_variance)
-        span_s, fraction = in_intervals()
-        bridge = self._unit_noise.bridge(span_s, np.minimum(fraction, 1.0))
-        extra = spread @ (bridge * strengths.take(_OPEN_OVER_TIME, axis=1)) @ transposed(spread)
-        return np.asarray(np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows), float)
+        return self._open.widened(whiteners @ rows, whiteners @ jacobian, strengths, span_s, fraction)
 
 
 @twin
@@ -220,12 +176,6 @@ def chained(
     """Whitened rows for a factor's columns, from an error's Jacobian for the state and the other inputs."""
     parts = jacobian[..., :DOF] @ state_D_nodes, jacobian[..., DOF:] @ own_D_columns, error[..., None]
     return whiteners @ np.concatenate(parts, axis=-1)
-
-
-@twin
-def widened(rows: Array, spread: Array, variances: Array) -> Array:
-    """Whitened rows, whose noise grows by independent errors [M, n] that have the Jacobian `spread`."""
-    return rows / np.sqrt(1 + spread**2 @ variances[..., None])
 
 
 def _stacked(first: Array, second: Array) -> Array:

@@ -15,17 +15,6 @@ from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.states import STRAIN
 from cr_gp_estimator.sensors.variable import Variable
 
-U = {
-    "tau_mean": 0.5,
-    "tau_std": 1.0,
-    "tau_mem": 1.0,
-    "gain_std": 0.2,
-    "mu_std": 0.1,
-    "nu": 1.0,
-    "nu_std": 2.0,
-    "gain_mem": 600.0,
-}
-
 #: The further variables. The first five correct the data sheet.
 COMPLIANCE = "mechanics.compliance"  # the sheet's bending stiffness over the true one
 STRETCH = "mechanics.stretch"  # the same for the axial stiffness, as the tendons feel it
@@ -41,6 +30,14 @@ WRENCH_VARIABLES = (COMPLIANCE, STRETCH, FRICTION, TENSIONS, SLIP)
 _TORSION_SHARE = 0.75
 _RIGID = 1e5  # EA of a rod that does not stretch, in EI / L²
 _MOST_LOADS = 8
+
+#: With these time constants a load and a slip fade, unless the sensors keep them up.
+LOAD_MEMORY_S, SLIP_MEMORY_S = 0.75, 0.25
+# How far off the data sheet may be, and how long a correction to it holds.
+_SHEET_STD, _FRICTION_STD, _FIXED_STD, _SHEET_MEMORY_S = 0.2, 0.1, 1e-3, 600.0
+_DAMPING_1_S, _DAMPING_STD_1_S = 1.0, 1.5
+# Of a tension, in units of the one that bends the rod by a radian.
+_MEAN_TENSION, _TENSION_MEMORY_S = 0.5, 1.0
 
 
 class ElasticRod:
@@ -91,8 +88,7 @@ class ElasticRod:
         ends_m = np.array([tendon.end_m or length_m for tendon in sheet.tendons.values()])
         passes = grid.arclengths_m[:, None] <= ends_m + 1e-9 * length_m
         pull = np.hstack([np.broadcast_to(tangent, offsets_m.shape), np.cross(offsets_m, tangent)]).T
-        #: [N, 6, tendons]: g = [e; r × e], the wrench of a unit tension, at the nodes that each tendon
-        #: passes.
+        #: [N, 6, tendons]: g = [e; r × e], the wrench of a unit tension at each node that it passes.
         self.pulls = pull * passes[:, None]
         #: Of each tendon: the tension that would bend the whole rod by a radian.
         self.tensions_n = self.moment_nm / np.linalg.norm(offsets_m, axis=1)
@@ -109,33 +105,32 @@ class ElasticRod:
         """Without a measured force, nothing tells a stiff rod pulled hard from a soft one pulled gently."""
 
         def steady(start: float, std: float) -> Variable:
-            return Variable.relaxing([std], U["gain_mem"], [start])
+            return Variable.relaxing([std], _SHEET_MEMORY_S, [start])
 
-        gain_std = U["gain_std"] if scale_is_measured else 1e-3
+        gain_std = _SHEET_STD if scale_is_measured else _FIXED_STD
         loads = 3 * len(self.loaded)
         return {
             COMPLIANCE: steady(1.0, gain_std),
             STRETCH: steady(1.0, gain_std),
-            FRICTION: steady(self._sheet.friction, U["mu_std"] if scale_is_measured else 1e-3),
+            FRICTION: steady(self._sheet.friction, _FRICTION_STD if scale_is_measured else _FIXED_STD),
             TENSIONS: Variable.relaxing(
-                (U["tau_std"] * self.tensions_n).tolist(),
-                U["tau_mem"],
-                (U["tau_mean"] * self.tensions_n).tolist(),
+                self.tensions_n.tolist(), _TENSION_MEMORY_S, (_MEAN_TENSION * self.tensions_n).tolist()
             ),
-            SLIP: Variable.relaxing([U["mu_std"]] * len(self.tendons), U["slip_mem"]),
-            MASS: steady(1.0, U["gain_std"]),
-            DAMPING: steady(U["nu"], U["nu_std"]),
-            LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=U["load_mem"]),
+            SLIP: Variable.relaxing([_FRICTION_STD] * len(self.tendons), SLIP_MEMORY_S),
+            MASS: steady(1.0, _SHEET_STD),
+            DAMPING: steady(_DAMPING_1_S, _DAMPING_STD_1_S),
+            LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=LOAD_MEMORY_S),
         }
 
     def wrenches(
         self, nodes: Array, variables: Array, turned_rad: Array, sliding: Array
     ) -> tuple[Array, Array]:
-        """w = K (ε − ε_rest) + Σ τ exp(−(μ σ + slip) θ) g: the wrench on each node's section, in the body frame.
+        """w = K (ε − ε_rest) + Σ τ exp(−(μ σ + slip) θ) g: the wrench on each node's section.
 
         `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N] is the angle through which the rod has turned so
         far, and σ [K, tendons] is 1 for a tendon that is being pulled in and −1 for one that is let out.
-        Returns [K, N, 6] and its Jacobian [K, N, 6, V] for the variables; that for strain is K.
+        Returns [K, N, 6] in the body frame, and its Jacobian [K, N, 6, V] for the variables. That for strain
+        is K.
         """
         tensions, slip = slice(3, 3 + len(self.tendons)), slice(3 + len(self.tendons), None)
         gains = variables[:, None, [1, 1, 1, 0, 0, 0], None]
