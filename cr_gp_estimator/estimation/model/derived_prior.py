@@ -23,7 +23,7 @@ from cr_gp_estimator.sensors.quantities import CURVATURE, ORIENTATION, POSITION
 _SHEAR, _STRETCH, _BEND, _TORSION = range(4)
 
 # The size of strain about its rest value. Its variance is a floor, plus a gain times what has been seen.
-_SIZE_STD, _EXTENSIBLE_STD = (0.002, 0.024, 0.3, 0.025), (0.05, 0.2)
+_SIZE_STD, _EXTENSIBLE_STD = (0.002, 0.028, 0.3, 0.03), (0.05, 0.2)
 _SIZE_GAIN = (0.4, 0.4, 2.6, 0.5)
 _SEEN_TORSION_GAIN = 4.0  # a gain over 1 on what no sensor sees would feed on itself
 _TORSION_PER_BEND = 0.045
@@ -46,8 +46,8 @@ _LEAST_SPEED = 0.2
 _LEAST_ACCELERATION, _ACCELERATION_GAIN = 1.0, 16.0
 _OPEN_RATE_PER_CHANGE = 0.14
 
-# With mechanics this prior only backs the rod's own equations up, so it is looser.
-_MECHANICS_LOOSENS, _MECHANICS_LEAVES_OPEN = 1.2, 0.05
+# With mechanics, which knows the loads, less is left open over time and far less between nodes.
+_MECHANICS_IN_TIME, _MECHANICS_ALONG = 0.75, 0.05
 
 # The running averages rise quickly, so that a sudden motion is followed, and fall slowly.
 _RISE_S, _FALL_S = 0.05, 0.8
@@ -154,14 +154,14 @@ def _seen_gradients(models: Mapping[str, SensorModel]) -> float:
 def _si_units(config: Config, strain: Array, twist: Array) -> Array:
     """[8, 6]: what takes each strength to SI units, given the squared units of strain and twist."""
     length_m = config.robot.length_m
-    loose, open_ = (_MECHANICS_LOOSENS**2, _MECHANICS_LEAVES_OPEN**2) if config.mechanics else (1.0, 1.0)
+    in_time, along = (_MECHANICS_IN_TIME**2, _MECHANICS_ALONG**2) if config.mechanics else (1.0, 1.0)
     return config.prior.scale**2 * np.array([
         strain * length_m,
         strain / length_m,
-        loose * strain * length_m,
-        loose * twist / length_m,
-        loose * twist * length_m,
-        open_ * strain / length_m,
+        in_time * strain * length_m,
+        in_time * twist / length_m,
+        in_time * twist * length_m,
+        along * strain / length_m,
         twist,
         strain,
     ])  # fmt: skip

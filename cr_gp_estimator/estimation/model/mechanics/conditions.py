@@ -26,7 +26,7 @@ from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 from cr_gp_estimator.geometry.states import DOF, STRAIN, pose_of
 
 # How fast the loads can start to grow from nothing, per root second. A heavy rod meets larger ones.
-_LOAD_FLOOR, _LOAD_PER_WEIGHT = 0.07, 0.04
+_LOAD_FLOOR, _LOAD_PER_WEIGHT = 0.12, 0.06
 # A load near the base must be larger to bend the rod as much, and the tip is touched most.
 _LEVER_POWER, _TIP_SHARE = 0.8, 0.2
 # A load changes in proportion to its own recent peak, and a little to the net force, so that it can move.
@@ -38,7 +38,7 @@ _SLIDING_RATE_1_S, _SLIDING_SMOOTHS_S, _SLIDING_KEPT = 0.376, 0.05, 0.5
 _SLIP_SLIDING, _SLIP_STUCK, _LEAST_FRICTION = 0.376, 1.1, 0.03
 
 # The slack of the balance of moments: a floor, and shares of the tendons' moments and of the bend.
-_SLACK_FLOOR, _SLACK_PER_TENDON, _SLACK_PER_BEND, _SLACK_S = 0.005, 0.006, 0.01, 0.3
+_SLACK_FLOOR, _SLACK_PER_TENDON, _SLACK_PER_BEND, _SLACK_S = 0.005, 0.005, 0.01, 0.3
 #: The slack at the tip, as a share of the whole rod's.
 TIP_SLACK = 0.173
 # Slack that the rod keeps needing is granted, but slowly, so that a push is not mistaken for it.
