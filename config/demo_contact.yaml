@@ -39,6 +39,7 @@
         arclength_m: 0.466
         noise_std: [0.0005, 0.005]
         gate_sigma: 10.0
+        robust_sigma: 5.0  # and believe it less beyond this
       gyro_mid:
         type: gyro
         arclength_m: 0.233
