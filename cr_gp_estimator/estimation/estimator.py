@@ -241,3 +241,10 @@ class Estimator:
         self._readings = {
             name: readings.between(until_s, math.inf) for name, readings in self._readings.items()
         }
+
+
+def silent_sensors(estimator: Estimator) -> frozenset[str]:
+    """Those that `status` would not call fresh, without the cost of copying its counts."""
+    now_s, patience_s = estimator._stepped_s, estimator.config.window.stale_after_s
+    intakes = estimator._intake.sensors.values()
+    return frozenset(intake.name for intake in intakes if not intake.is_fresh(now_s, patience_s))

@@ -40,6 +40,50 @@ KERNEL(numbers_in_time) {
     }
 }
 
+/* model/graph.py */
+
+KERNEL(coasted) {
+    double step[DOF] = {0};
+    memcpy(a[4], a[2], (STATE * SIZE('n') + SIZE('f')) * sizeof(double));
+    for (Py_ssize_t i = 0; i < SIZE('n'); i++) {
+        for (int j = 0; j < 6; j++) step[j] = *a[3] * a[2][STATE * i + STRAIN + 6 + j];
+        retract_row((double *[]){a[2] + STATE * i, step, a[4] + STATE * i}, sizes);
+    }
+}
+
+/* model/marginal_states.py */
+
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* out = a @ b, for six rows of `a`, which has COLUMNS columns. The width is a multiple of 12. */
+static inline void six_rows(const double *a, const double *b, double *out, int width) {
+    for (int left = 0; left < width; left += 12)
+        for (int top = 0; top < 6; top += 3) {
+            Four sums[3][3] = {{{0}}};
+            for (int k = 0; k < COLUMNS; k++)
+                for (int i = 0; i < 3; i++)
+                    for (int j = 0; j < 3; j++) sums[i][j] += a[(top + i) * COLUMNS + k] * *(Four *)(b + k * width + left + 4 * j);
+            for (int i = 0; i < 3; i++) memcpy(out + (top + i) * width + left, sums[i], sizeof sums[i]);
+        }
+}
+
+WIDE KERNEL(carried_from_pair) {
+    const double (*jacobian)[COLUMNS] = (void *)a[0], size = SIZE('d'), first = DOF * *a[2];
+    double pair[COLUMNS][COLUMNS], spread[DOF][COLUMNS], across[COLUMNS][DOF + 6] = {{0}};
+    const int inside = first >= 0 && first + COLUMNS <= size;
+    const double *corner = a[1] + (inside ? (Py_ssize_t)first * (SIZE('d') + 1) : 0);
+    for (int i = 0; i < COLUMNS; i++) {
+        for (int j = i; j < COLUMNS; j++) pair[i][j] = pair[j][i] = inside ? corner[i * SIZE('d') + j] : NAN;
+        for (int j = 0; j < DOF; j++) across[i][j] = jacobian[j][i];
+    }
+    for (int i = 0; i < DOF; i += 6) six_rows(jacobian[i], pair[0], spread[i], COLUMNS);
+    for (int i = 0; i < DOF; i += 6) {
+        double out[6][DOF + 6];
+        six_rows(spread[i], across[0], out[0], DOF + 6);
+        for (int k = 0; k < 6; k++) memcpy(a[3] + (i + k) * DOF, out[k], DOF * sizeof **out);
+    }
+}
+
 /* model/factors */
 
 static inline void add_scaled(double *restrict out, double scale, const double *restrict in, Py_ssize_t count) {
@@ -69,6 +113,36 @@ KERNEL(widened) {
         for (Py_ssize_t j = 0; j < n; j++) variance += a[1][n * i + j] * a[1][n * i + j] * a[2][j];
         const double scale = 1 / sqrt(variance);
         for (Py_ssize_t j = 0; j < width; j++) a[3][width * i + j] = scale * a[0][width * i + j];
+    }
+}
+
+KERNEL(widened_by_bridge) {
+    const Py_ssize_t axes = SIZE('a'), width = SIZE('c');
+    const double (*spread)[DOF] = (void *)a[1], u = fmin(*a[3], 1), both = u * (1 - u), open = *a[2] * both;
+    double *out = a[5], *root = malloc((axes * axes + 1) * sizeof *root);
+    for (Py_ssize_t i = 0; i < axes * width; i++) out[i] = root ? a[0][i] : NAN;
+    for (Py_ssize_t i = 0; root && i < axes; i++)
+        for (Py_ssize_t j = 0; j <= i; j++) {
+            const double *p = spread[i], *q = spread[j];
+            double sum = i == j;
+            for (int k = 0; k < 6; k++) {
+                const double pose = open * open / 3 * p[k] * q[k], rate = (1 - 3 * both) * p[12 + k] * q[12 + k];
+                const double cross = open * (0.5 - u) * (p[k] * q[12 + k] + p[12 + k] * q[k]);
+                sum += open * (a[4][k] * (pose + cross + rate) + a[4][6 + k] * p[6 + k] * q[6 + k]);
+            }
+            for (Py_ssize_t k = 0; k < j; k++) sum -= root[i * axes + k] * root[j * axes + k];
+            const double entry = root[i * axes + j] = j < i ? sum / root[j * axes + j] : sqrt(sum);
+            if (j < i) add_scaled(out + i * width, -entry, out + j * width, width);
+            else for (Py_ssize_t k = 0; k < width; k++) out[i * width + k] /= entry;
+        }
+    free(root);
+}
+
+WIDE KERNEL(weakened) {
+    const Py_ssize_t size = SIZE('n');
+    for (Py_ssize_t i = 0; i < size; i++) {
+        const double scale = 1 / a[1][i];
+        for (Py_ssize_t j = 0; j < size; j++) a[2][size * i + j] = scale * a[0][size * i + j];
     }
 }
 

@@ -14,7 +14,7 @@
 #include "_calls.h"
 
 /* `compiled.py` ignores a build of another version. */
-enum { VERSION = 3, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
+enum { VERSION = 4, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
 /* Where the loader can choose at run time, the heavy kernels are also built for wider vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -401,8 +401,12 @@ KERNEL(keep_series) {
     X(slice_difference, "#n,#f,28n+f,28n+f>18n+f", "")           \
     X(states_in_time, "k*28,k,>28,18*36", "k")                   \
     X(numbers_in_time, "k*n,k,>n,n*2n", "k")                     \
+    X(coasted, "#n,#f,28n+f,>28n+f", "")                         \
+    X(carried_from_pair, "18*36,d*d,>18*18", "")                 \
     X(chained, "18*c,q*d,a,a*18+q,a*a>a*c+d+1", "")              \
     X(widened, "a*c,a*n,n>a*c", "")                              \
+    X(widened_by_bridge, "a*c,a*18,,,2*6>a*c", "")               \
+    X(weakened, "n*n,n>n*n", "")                                 \
     X(linearize_space, "28,28,,12*13,>18*37", "")                \
     X(linearize_time, "28,28,,2*6>18*37,18*18", "")              \
     X(linearize_walk, ",,,,,>1*3,1*1", "")

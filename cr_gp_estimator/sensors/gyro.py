@@ -60,6 +60,8 @@ class Gyro(BiasedSensor):
 
     def extra_std(self, values: Array, covariances: Array | None) -> Array | None:
         size = np.abs(values)
+        if covariances is None and size.max(initial=0.0) < (self.sensor.clip or np.inf):
+            return None
         clipped = size >= (self.sensor.clip or np.inf)
         clipped[:, :-3] = False  # `clip` is a rate
         if covariances is not None:

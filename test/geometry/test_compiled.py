@@ -10,10 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator.estimation.model.factors.random_walk import linearize_walk
-from cr_gp_estimator.estimation.model.factors.sensor import chained, widened
-from cr_gp_estimator.estimation.model.factors.space import linearize_segments, linearize_space
+from cr_gp_estimator.estimation.model.factors.interpolation_noise import widened, widened_by_bridge
+from cr_gp_estimator.estimation.model.factors.sensor import chained
+from cr_gp_estimator.estimation.model.factors.space import linearize_segments, linearize_space, weakened
 from cr_gp_estimator.estimation.model.factors.time import linearize_time
+from cr_gp_estimator.estimation.model.graph import coasted
 from cr_gp_estimator.estimation.model.instants import numbers_in_time, states_in_time
+from cr_gp_estimator.estimation.model.marginal_states import carried_from_pair
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S, retract_slices, slice_difference
 from cr_gp_estimator.geometry import compiled, se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
@@ -62,6 +65,10 @@ def calls(rng, scale, count):
         (chained, normal(18, 36), normal(3, 6), normal(2), normal(2, 21), normal(2, 2)),
         (chained, np.empty((18, 0)), np.empty((0, 0)), normal(2), normal(2, 18), normal(2, 2)),
         (widened, normal(2, 5), normal(2, 3), normal(3) ** 2),
+        (widened_by_bridge, normal(3, 5), normal(3, 18), span, 1.1 * fraction, normal(2, 6) ** 2),
+        (weakened, normal(4, 4), rng.uniform(0.5, 2, (3, 1, 4))),
+        (coasted, 3, 2, slice_, 0.1),
+        (carried_from_pair, normal(18, 36), rng.normal(size=(56, 56)), rng.integers(0, 2, count)),
         (linearize_segments, start, end, 0.3),
         (linearize_space, start, end, 0.3, normal(12, 13), span),
         (linearize_time, start, end, span, rng.uniform(0.5, 2, (2, 6))),
@@ -83,7 +90,7 @@ def test_every_kernel_equals_its_numpy_twin(seed, scale, count):
 
 
 def unaligned(array):
-    return np.frombuffer(b"-" + array.tobytes(), offset=1).reshape(array.shape)
+    return np.frombuffer(b"-" + array.tobytes(), array.dtype, offset=1).reshape(array.shape)
 
 
 @pytest.mark.parametrize(
@@ -129,6 +136,7 @@ def test_mismatched_shapes_are_refused_before_any_memory_is_touched():
     ):
         with pytest.raises(ValueError, match="shapes"):
             function(*arguments)
+    assert np.isnan(carried_from_pair(np.ones((18, 36)), np.eye(53), [-1, 1, np.nan])).all()
     for arguments in ((), (np.zeros(6), np.zeros(6)), (object(),)):
         with pytest.raises(TypeError):
             se3.exp(*arguments)

@@ -67,6 +67,8 @@ def reads_degrees(gyro: SensorIntake, witness: SensorIntake, since_s: float, len
     # Only at the witness's own times, since the robot may swing out and back between them.
     seen = np.minimum(gyro_s[shared][1:].searchsorted(pose_s), len(turned) - 1)
     turn_rad = np.linalg.norm(turned[seen], axis=1).max()
+    if turn_rad <= _CLEAR_TURN_RAD and not gyro.distrust:  # nothing could change
+        return None
     tracker_T_sensor = se3.from_xyz_quat(xyz_quat)
     moved = se3.log(se3.inverse(tracker_T_sensor[0]) @ tracker_T_sensor)
     motion_rad = (

@@ -25,7 +25,9 @@ from cr_gp_estimator.estimation.model.sums import FactorSums
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.estimation.solver.elimination import Quadratic
 from cr_gp_estimator.estimation.solver.gauss_newton import Linearization, MarginalPrior
+from cr_gp_estimator.estimation.solver.layout import SliceLayout
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.states import D_POSE, TWIST
 from cr_gp_estimator.sensors import needs, sensor_models
 
@@ -115,9 +117,7 @@ class Graph:
 
     def predicted(self, slice_: Array, ahead_s: float) -> Array:
         """A slice after some time at constant twist and strain."""
-        step = np.zeros(self.layout.dof)
-        self.layout.state_steps(step)[:, D_POSE] = ahead_s * self.layout.states(slice_)[:, TWIST]
-        return self.layout.retract(slice_, step)
+        return coasted(self.layout.count, len(self.layout.start), slice_, ahead_s)
 
     def resampled(self, slice_: Array, source: Graph) -> Array:
         """A slice of the same robot on other nodes, on these."""
@@ -136,3 +136,11 @@ class Graph:
         node_std = np.repeat([100 * length_m, 100, 100, 100 / length_m, 10 * length_m, 10], 3)
         std = variables.join(np.tile(node_std, variables.count), variables.start_std)
         return MarginalPrior(Quadratic(np.diag(std**-2.0), np.zeros(variables.dof)), point)
+
+
+@twin
+def coasted(count: int, further: int, slice_: Array, ahead_s: float) -> Array:
+    layout = SliceLayout(count, further)
+    step = np.zeros(layout.dof)
+    layout.state_steps(step)[:, D_POSE] = ahead_s * layout.states(slice_)[:, TWIST]
+    return layout.retract(slice_, step)

@@ -17,6 +17,7 @@ from cr_gp_estimator.estimation.model.strengths import (
 from cr_gp_estimator.estimation.solver.triangular import diagonal_blocks, mirrored
 from cr_gp_estimator.geometry import states
 from cr_gp_estimator.geometry.arrays import Array, Indices, transposed
+from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_SPACE
 from cr_gp_estimator.geometry.states import DOF
 
@@ -34,6 +35,13 @@ def _located(grid: Grid, arclengths_m: bytes) -> tuple[Indices, Array, Array]:
     return segment, fraction, noise.bridge(grid.spans_m[segment], fraction)
 
 
+@twin
+def carried_from_pair(state_D_nodes: Array, upper: Array, segment: Indices) -> Array:
+    """The covariance of states that each depend on both nodes of a segment, from that of a slice."""
+    pairs = diagonal_blocks(np.ascontiguousarray(upper), 2 * DOF, DOF, len(upper) // DOF - 1)
+    return state_D_nodes @ mirrored(pairs[segment]) @ transposed(state_D_nodes)
+
+
 def marginal_states(
     graph: Graph, belief: SliceBelief, strengths: Array, arclengths_m: Array
 ) -> tuple[Array, Array]:
@@ -45,15 +53,14 @@ def marginal_states(
     grid, nodes = graph.grid, graph.layout.states(belief.mean)
     segment, fraction, unit_bridge = _located(grid, arclengths_m.tobytes())
     state, state_D_nodes = grid.between(nodes, segment, fraction)
-    pairs = mirrored(diagonal_blocks(np.ascontiguousarray(belief.upper), 2 * DOF, DOF, grid.count - 1))
-    covariance = state_D_nodes @ pairs.take(segment, 0) @ transposed(state_D_nodes)
+    covariance = carried_from_pair(state_D_nodes, belief.upper, segment)
     softness = graph.softness.take(segment, 0)
     covariance += unit_bridge * (softness[:, None] * strengths.take(_OPEN, 0)).reshape(-1, DOF, 1)
     if not graph.base_moves:
         return state, covariance
 
     with_base = belief.upper[:DOF].copy()
-    with_base[:, :DOF] = base_covariance = pairs[0, :DOF, :DOF]
+    with_base[:, :DOF] = base_covariance = mirrored(with_base[:, :DOF])
     base_and_own = transposed(state_D_nodes @ with_base.T[graph.layout.segments()[segment]])
     state, state_D_base, state_D_own = states.relative(nodes[[0] * len(state)], state)
     shared = state_D_base @ base_and_own @ transposed(state_D_own)

@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from std_srvs.srv import Trigger
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.estimation.estimate import Estimate
-from cr_gp_estimator.estimation.estimator import Estimator
+from cr_gp_estimator.estimation.estimator import Estimator, silent_sensors
 from cr_gp_estimator.messages.frames import awaits_mounts, with_mounts
 from cr_gp_estimator.nodes.diagnostics import Diagnostics
 from cr_gp_estimator.nodes.estimator.blas import blas_warning
@@ -137,7 +138,7 @@ class EstimatorNode(ConfiguredNode):
         # With a lag and uneven steps, two in a row can fall back on the same oldest slice.
         if stamp_ns > self._published_ns + _SAME_STAMP_NS:
             self._published_ns = stamp_ns
-            snapshot = Snapshot(estimate, time_s, stamp_ns, self._silent_sensors)
+            snapshot = Snapshot(estimate, time_s, stamp_ns, partial(silent_sensors, self._estimator))
             for consume in self.consumers:
                 consume(snapshot)
             if arrived_ns is not None:
@@ -163,11 +164,6 @@ class EstimatorNode(ConfiguredNode):
             self._restart("new_frame", f"TF has begun to place '{frames[0]}', so the estimate restarted.")
         arrivals_ns = [at for intake in self._intakes.values() for at in intake.feed(self._estimator, now_ns)]
         return min(filter(None, arrivals_ns), default=None)
-
-    def _silent_sensors(self) -> frozenset[str]:
-        return frozenset(
-            name for name, sensor in self._estimator.status().sensors.items() if not sensor.fresh
-        )
 
     def _after_jump(self, jump_s: float) -> None:
         if self._simulated:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
-from cr_gp_estimator.estimation.model.factors.space import by_row
 from cr_gp_estimator.estimation.model.grid import Grid, Site
 from cr_gp_estimator.estimation.model.noise import WhiteNoise
 from cr_gp_estimator.estimation.model.profile import Profile
@@ -21,7 +20,7 @@ from cr_gp_estimator.geometry.states import D_TWIST, DOF
 from cr_gp_estimator.sensors import SensorModel, needs
 from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, LINEAR_VELOCITY
 
-_OPEN_OVER_TIME = by_row(OPEN_ACCELERATION, OPEN_STRAIN_RATE, OPEN_ACCELERATION)[0]
+_OPEN_OVER_TIME = np.array([OPEN_ACCELERATION, OPEN_STRAIN_RATE])
 # A cubic's acceleration is linear in each interval. This share of the white acceleration is not.
 _VIBRATION_SHARE = 0.05
 # Summing a vibration from samples so many intervals apart would leave all of it.
@@ -53,7 +52,7 @@ class InterpolationNoise:
         self._whole, self._averaging = (whole + averaging).reshape(-1, width), averaging.reshape(-1, width)
         self._by_axis = bool(self._whole.any())
         as_in_paper = model.has_frame and prior.interpolation_noise and not prior.is_derived
-        self._in_time = WhiteNoise(np.ones(6), softness, IN_TIME) if as_in_paper else None
+        self._in_time = np.array([np.ones(6), softness]) if as_in_paper else None
         #: Whether it adds any noise, and whether some of that averages out.
         self.exists = self._by_axis or bool(as_in_paper)
         reads_rate = ANGULAR_RATE in model.observes or LINEAR_VELOCITY in model.observes
@@ -61,14 +60,12 @@ class InterpolationNoise:
 
     def widened(self, rows: Array, spread: Array, strengths: Array, span_s: Array, fraction: Array) -> Array:
         """Whitened rows [M, axes, ...], in units of the sensor's noise and this one together."""
-        strengths = strengths.reshape(len(rows), -1)
         if self._by_axis:
-            rows = widened(rows, spread, strengths @ self._whole)
+            rows = widened(rows, spread, strengths.reshape(len(rows), -1) @ self._whole)
         if self._in_time is None:
             return rows
-        bridge, spread = self._in_time.bridge(span_s, np.minimum(fraction, 1.0)), spread[..., :DOF]
-        extra = spread @ (bridge * strengths.take(_OPEN_OVER_TIME, axis=1)) @ transposed(spread)
-        return np.asarray(np.linalg.solve(np.linalg.cholesky(np.eye(rows.shape[1]) + extra), rows), float)
+        densities = self._in_time * strengths.take(_OPEN_OVER_TIME, axis=1)
+        return widened_by_bridge(rows, spread[..., :DOF], span_s, fraction, densities)
 
     def interval_means(
         self, rows: Array, spread: Array, strengths: Array, weights: Array, before: Indices, fraction: Array
@@ -106,3 +103,11 @@ class InterpolationNoise:
 def widened(rows: Array, spread: Array, variances: Array) -> Array:
     """Whitened rows, whose noise grows by independent errors [M, n] that have the Jacobian `spread`."""
     return np.asarray(rows / np.sqrt(1 + spread**2 @ variances[..., None]))
+
+
+@twin
+def widened_by_bridge(rows: Array, spread: Array, span_s: Array, fraction: Array, densities: Array) -> Array:
+    """The same where the errors are those that white noise of `densities` [M, 2, 6] leaves between slices."""
+    bridge = WhiteNoise(densities[:, 0], densities[:, 1], IN_TIME).bridge(span_s, np.minimum(fraction, 1.0))
+    root = np.linalg.cholesky(np.eye(rows.shape[1]) + spread @ bridge @ transposed(spread))
+    return np.asarray(np.linalg.solve(root, rows), float)

@@ -18,7 +18,7 @@ from cr_gp_estimator.geometry import se3, states
 from cr_gp_estimator.geometry.arrays import Array, Indices, apply
 from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.interpolation import IN_SPACE
-from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, DOF, STRAIN, TWIST
+from cr_gp_estimator.geometry.states import D_POSE, D_TWIST, STRAIN, TWIST
 
 _POSE_AND_STRAIN = slice(0, 12)
 
@@ -59,13 +59,19 @@ class SpaceFactor:
     def linearize(self, run: Run) -> Linearized:
         near, far = run.nodes[:, :-1], run.nodes[:, 1:]
         rows = linearize_space(near, far, self._far_share, self._expected, self._commutator_m2)
-        densities = run.strengths.reshape(len(rows), -1).take(self._densities, axis=1)
-        return Linearized(rows, self._information / densities)
+        densities = run.strengths.reshape(len(rows), 1, -1).take(self._densities, axis=2)
+        return Linearized(rows, weakened(self._information, densities))
 
 
 def by_row(*strengths: int) -> Indices:
-    """[1, 18, 18]: where in a slice's flattened strengths the density of each row of an information is."""
-    return (6 * np.array(strengths)[:, None] + np.arange(6)).reshape(1, DOF, 1).repeat(DOF, axis=2)
+    """[18]: where in a slice's flattened strengths the density of each row of an error is."""
+    return (6 * np.array(strengths)[:, None] + np.arange(6)).ravel()
+
+
+@twin
+def weakened(information: Array, densities: Array) -> Array:
+    """From the information under unit densities, that under each row's own."""
+    return information / densities[..., None]
 
 
 @twin
