@@ -24,7 +24,11 @@ LONGER = 5  # times the recording
 
 def cost(name, duration_s, unit_s, most=None):
     """In yardsticks, with the milliseconds in its name."""
-    return Row(f"{name} ({1e3 * duration_s:.1f} ms)", duration_s / unit_s, most and (0, most))
+    return Row(
+        f"{name} ({1e3 * duration_s:.{1 if duration_s > 0.01 else 2}f} ms)",
+        duration_s / unit_s,
+        most and (0, most),
+    )
 
 
 def live_rows(unit_s):
@@ -40,6 +44,15 @@ def live_rows(unit_s):
     yield Row("Two gyros at 833 Hz: step, relative", fast["mean_s"] / full["mean_s"], (0, 1.5))
     yield Row("Two gyros at 833 Hz: samples ignored", fast["gyro_samples_ignored"], (0, 0))
     yield from longer_rows("Live", full, measure(repeats=LONGER), 1.05)
+
+
+def query_rows(unit_s):
+    for nodes in (17, 9):
+        figures = measure(mode="query", nodes=nodes)
+        yield cost(f"Query, {nodes} nodes: at the newest slice", figures["newest_s"], unit_s)
+        yield cost("  between two slices", figures["between_s"], unit_s)
+        yield cost("  one period past the newest", figures["past_s"], unit_s)
+        yield cost("  TF two periods ahead", figures["tf_s"], unit_s)
 
 
 def batch_rows(unit_s):
@@ -58,7 +71,7 @@ def longer_rows(mode, short, long, most_memory):
 def model_rows(unit_s):
     robots = sorted(path.parent.name for path in ROBOTS.glob("*/mechanics.yaml"))
     if not robots:
-        print(f"Mechanics and IMUs are not measured, since {ROBOTS} is absent.")
+        print("Mechanics and IMUs are not measured, since the folder in CR_GP_DATA has no robots/.")
     for robot in robots:
         files = [name for name in ("plain", "mechanics", "imu") if (ROBOTS / robot / f"{name}.yaml").exists()]
         plain, *others = medians([{"robot": robot, "file": name} for name in files], rounds=3)
@@ -85,11 +98,12 @@ def node_rows(unit_s):
     for name, settings, most_step, most_latency_ms in (
         ("Node, 17 nodes", {"nodes": 17}, 0.35, 50),
         ("Node, 9 nodes", {"nodes": 9}, None, 50),
-        ("Node, 5 nodes", {"nodes": 5}, None, 50),
         ("Node, low-latency set-up", {"nodes": 9, "changes": node.LOW_LATENCY, "duration_s": 20.0}, None, 8),
     ):
         figures = node.measure(**{"duration_s": 10.0, **played, **settings})
         yield cost(f"{name}: whole step", figures["step_ms"] / 1e3, unit_s, most_step)
+        yield Row("  outputs per second", figures["output_rate_hz"])
+        yield Row("  memory, in MB", figures["resident_mb"])
         yield Row("  cores", figures["cpu_share"], (0, 0.5))
         yield Row("  a sample to its odometry: median, in ms", figures["latency_ms_median"])
         yield Row("  a sample to its odometry: p99, in ms", figures["latency_ms_p99"], (0, most_latency_ms))
@@ -107,6 +121,7 @@ def demo_rows(_):
 
 PARTS = {
     "live": live_rows,
+    "query": query_rows,
     "batch": batch_rows,
     "models": model_rows,
     "peer": peer_rows,
@@ -130,9 +145,10 @@ def main():
     unit_s = median(yardstick_s() for _ in range(ROUNDS))
     print(f"{processor()}; C kernels {'in use' if compiled.IN_USE else 'not built'}.")
     print(f"Where a row has milliseconds in brackets, its figure is in yardsticks of {1e3 * unit_s:.1f} ms.")
-    print(
-        "On Fast Contact." if RECORDING.is_dir() else f"On the simulated robot, since {RECORDING} is absent."
-    )
+    if RECORDING.is_dir():
+        print("On the Fast Contact trial.")
+    else:
+        print(f"On the simulated robot. For the real one, set CR_GP_DATA to a folder with {RECORDING.name}/.")
     met = True
     for part in args.only:
         for row in PARTS[part](unit_s):

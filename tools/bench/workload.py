@@ -9,10 +9,13 @@ import resource
 import subprocess
 import sys
 import time
+import timeit
+from functools import partial
 
 import numpy as np
 
 from cr_gp_estimator import Estimator, load_config
+from cr_gp_estimator.estimation.estimate import mean_poses
 from cr_gp_estimator.estimation.offline import replay, smooth
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.sensors.samples import Samples
@@ -48,6 +51,25 @@ def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def query_costs_s(config, samples):
+    """The median cost of asking a new estimate for the backbone, at times relative to its newest slice."""
+    period_s, arclengths_m = (
+        1 / config.window.rate_hz,
+        np.linspace(0, config.robot.length_m, config.outputs.samples),
+    )
+    queries = {
+        "newest_s": lambda estimate: estimate.query(arclengths_m),
+        "between_s": lambda estimate: estimate.query(arclengths_m, estimate.time_s - period_s / 2),
+        "past_s": lambda estimate: estimate.query(arclengths_m, estimate.time_s + period_s),
+        "tf_s": lambda estimate: mean_poses(estimate, arclengths_m, estimate.time_s + 2 * period_s),
+    }
+    costs_s = {name: [] for name in queries}
+    for step in replay(config, samples, START_S, START_S + SPAN_S / 2):
+        for name, query in queries.items():
+            costs_s[name].append(timeit.timeit(partial(query, step.estimate), number=1))
+    return {name: np.median(each_s) for name, each_s in costs_s.items()}
+
+
 def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None, robot=None, file="plain"):
     """`robot` is one of the simulated ones, which runs as its `file` describes it."""
     end_s = START_S + repeats * SPAN_S
@@ -57,6 +79,8 @@ def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None, robot=None
     else:
         config = load_config("tdcr", {"robot.nodes": nodes, "window.length_s": window_s})
         samples = samples_of(config, repeats, gyro_hz)
+    if mode == "query":
+        return query_costs_s(config, samples)
     if mode == "batch":
         began_s = time.perf_counter()
         smooth(config, samples, START_S, end_s)
