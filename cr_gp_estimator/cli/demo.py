@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cr_gp_estimator.cli import options
-from cr_gp_estimator.nodes.processes import SOURCES, Robot
+from cr_gp_estimator.nodes.processes import SOURCES, LaunchedRobot
 
 if TYPE_CHECKING:
     from cr_gp_estimator.nodes.demo.run import Result
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from cr_gp_estimator.nodes.demo.picture import draw
     from cr_gp_estimator.nodes.demo.run import run_demo
 
-    robot, folder = Robot(args.config), args.out.expanduser()
+    robot, folder = LaunchedRobot(args.config), args.out.expanduser()
     picture, bag = folder / "demo.png", folder / "demo_bag"
     sensors = ", ".join(robot.config.enabled_sensors)
     through = " through the drivers, on emulated devices" if args.source == "drivers" else ""

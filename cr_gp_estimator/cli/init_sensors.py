@@ -11,7 +11,7 @@ import numpy as np
 from cr_gp_estimator.calibration.scatter import axis_groups, scatter_std
 from cr_gp_estimator.configuration.sensors import Sensor
 from cr_gp_estimator.estimation.intake.setup.span import Span
-from cr_gp_estimator.estimation.intake.setup.tracks import Track
+from cr_gp_estimator.estimation.intake.setup.tracks import SensorTrack
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.sensors import BUILT_IN, SensorModel, needs
@@ -112,7 +112,10 @@ def guessed_arclength_m(name: str, poses: Array | None, axis: int, length_m: flo
     share = next(named, None)
     if poses is None or share in (0.0, 1.0):
         return None if share is None else share * length_m
-    share = np.median(Span(np.eye(4)[None], Track(np.zeros(len(poses)), poses, 0), axis).length_m) / length_m
+    share = (
+        np.median(Span(np.eye(4)[None], SensorTrack(np.zeros(len(poses)), poses, 0), axis).length_m)
+        / length_m
+    )
     if not share < 1.5:
         return None
     return 0.0 if share < 0.05 else length_m if share > 0.9 else _rounded(share * length_m, 2)

@@ -20,7 +20,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.files import shipped_path
-from cr_gp_estimator.nodes.processes import PACKAGE, Process, Robot, nested_namespace
+from cr_gp_estimator.nodes.processes import PACKAGE, LaunchedRobot, Process, nested_namespace
 
 _BOOLEANS = {"true": True, "false": False, "True": True, "False": False, "1": True, "0": False}
 _RESPAWN_DELAY_S = 2.0
@@ -83,7 +83,7 @@ def _nodes(
 ) -> list[Action]:
     frames = {"robot.frame_prefix": frame_prefix, "robot.world_frame": world_frame}
     overrides = {key: value for key, value in frames.items() if value}
-    robot = Robot(config, nested_namespace(pushed_namespace, namespace), overrides)
+    robot = LaunchedRobot(config, nested_namespace(pushed_namespace, namespace), overrides)
     listed = processes(robot, **own)
     if any(process.parameters.get("use_sim_time") for process in listed):
         use_sim_time = True
@@ -148,7 +148,7 @@ def _fail_once_idle(reason: str) -> list[Action]:
     return [RegisterEventHandler(handler), RegisterEventHandler(OnShutdown(on_shutdown=on_shutdown))]
 
 
-def _rviz(robot: Robot, clock: dict[str, bool]) -> Node:
+def _rviz(robot: LaunchedRobot, clock: dict[str, bool]) -> Node:
     # launch would find out only after starting the other nodes, and leave them running.
     if not has_resource("packages", "rviz2"):
         raise InputError("RViz is not installed. Install ros-$ROS_DISTRO-rviz2, or leave out rviz:=true.")

@@ -70,7 +70,7 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Robot:
+class LaunchedRobot:
     """What all processes of one robot are told: a configuration, changes to its keys, and a namespace."""
 
     config_file: str | Path
@@ -115,7 +115,11 @@ def nested_namespace(pushed: str, given: str) -> str:
 
 
 def robot_processes(
-    robot: Robot, drivers: bool = True, aurora: bool = True, gyros: bool = True, estimator: bool = True
+    robot: LaunchedRobot,
+    drivers: bool = True,
+    aurora: bool = True,
+    gyros: bool = True,
+    estimator: bool = True,
 ) -> list[Process]:
     trackers = driven_trackers(robot.config) if drivers and aurora else {}
     processes = [
@@ -133,7 +137,7 @@ def robot_processes(
     return processes
 
 
-def demo_processes(robot: Robot, source: str = "simulation") -> list[Process]:
+def demo_processes(robot: LaunchedRobot, source: str = "simulation") -> list[Process]:
     if source not in SOURCES:
         raise InputError(f"'{source}' is not a source of the demo. {suggest(source, SOURCES)}")
     if source == "simulation":
@@ -149,7 +153,7 @@ def demo_processes(robot: Robot, source: str = "simulation") -> list[Process]:
 
 
 def replay_processes(
-    robot: Robot,
+    robot: LaunchedRobot,
     bag: str,
     rate: str = "1",
     start: str = "",

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cr_gp_estimator import Estimator
 from cr_gp_estimator.estimation.intake.sensor import MAX_BUFFERED
-from cr_gp_estimator.estimation.intake.stamps import FrameClock
+from cr_gp_estimator.estimation.intake.stamps import PolledClock
 from cr_gp_estimator.estimation.offline import replay, smooth
 from cr_gp_estimator.estimation.status import ADVICE
 from cr_gp_estimator.geometry import se3
@@ -102,7 +102,7 @@ def test_polled_stamps_go_back_on_the_frame_clock(period_s):
     polls_s = polls_s[(polls_s < 30) | (polls_s > 30.5)]
     frames = np.floor(polls_s / period_s)
     new = np.r_[True, np.diff(frames) > 0]
-    clock = FrameClock(0.025)
+    clock = PolledClock(0.025)
     corrected_s = np.array([clock.correct(stamp_s) for stamp_s in polls_s[new]])
     assert (corrected_s <= polls_s[new]).all()
     assert (np.diff(corrected_s) > 0).all()

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cr_gp_estimator.estimation.model.factors.random_walk import linearize_walk
 from cr_gp_estimator.estimation.model.factors.interpolation_noise import widened, widened_by_bridge
+from cr_gp_estimator.estimation.model.factors.random_walk import linearize_walk
 from cr_gp_estimator.estimation.model.factors.sensor import chained
 from cr_gp_estimator.estimation.model.factors.space import linearize_segments, linearize_space, weakened
 from cr_gp_estimator.estimation.model.factors.time import linearize_time

@@ -5,7 +5,7 @@ import pytest
 from cr_gp_estimator.configuration import load_config, save_config, updated
 from cr_gp_estimator.errors import InputError
 from cr_gp_estimator.nodes.processes import (
-    Robot,
+    LaunchedRobot,
     demo_processes,
     nested_namespace,
     replay_processes,
@@ -28,13 +28,13 @@ def executables(processes):
     ],
 )
 def test_each_part_of_a_robot_can_be_left_to_another_host(switches, expected):
-    assert executables(robot_processes(Robot("robot"), **switches)) == expected
+    assert executables(robot_processes(LaunchedRobot("robot"), **switches)) == expected
 
 
 def test_sensors_without_a_device_get_no_driver():
-    assert executables(robot_processes(Robot("tdcr"))) == ["estimator"]
+    assert executables(robot_processes(LaunchedRobot("tdcr"))) == ["estimator"]
     with pytest.raises(InputError, match="nothing to start"):
-        robot_processes(Robot("tdcr"), estimator=False)
+        robot_processes(LaunchedRobot("tdcr"), estimator=False)
 
 
 def test_two_trackers_get_two_nodes_of_different_names(tmp_path):
@@ -49,7 +49,7 @@ def test_two_trackers_get_two_nodes_of_different_names(tmp_path):
         },
     }
     save_config(updated(load_config("robot"), second), tmp_path / "two.yaml")
-    drivers = robot_processes(Robot(tmp_path / "two.yaml"), gyros=False, estimator=False)
+    drivers = robot_processes(LaunchedRobot(tmp_path / "two.yaml"), gyros=False, estimator=False)
     assert {p.remaps["__node"]: p.parameters["tracker"] for p in drivers} == {
         "aurora_aurora": "aurora",
         "aurora_far": "far",
@@ -57,7 +57,7 @@ def test_two_trackers_get_two_nodes_of_different_names(tmp_path):
 
 
 def test_the_demo_never_opens_a_real_robots_devices():
-    processes = demo_processes(Robot("robot"), "drivers")
+    processes = demo_processes(LaunchedRobot("robot"), "drivers")
     assert executables(processes) == ["simulator", "emulator", "aurora", "gyro", "estimator"]
     for process in processes:
         overrides = {key: value for key, value in process.parameters.items() if "." in key}
@@ -70,7 +70,7 @@ def test_the_demo_never_opens_a_real_robots_devices():
 
 def test_a_replay_runs_on_the_bags_clock():
     estimator, player = replay_processes(
-        Robot("tdcr", "left"), "-bag", start="-1", remap="a:=/b c:=/d", loop=True
+        LaunchedRobot("tdcr", "left"), "-bag", start="-1", remap="a:=/b c:=/d", loop=True
     )
     assert estimator.parameters["use_sim_time"] is True
     assert player.namespace == estimator.namespace == "left"
@@ -82,12 +82,12 @@ def test_a_replay_runs_on_the_bags_clock():
 @pytest.mark.parametrize("namespace", ["2nd", "left arm", "a//b", "bräu", "a\n"])
 def test_a_bad_namespace_is_refused(namespace):
     with pytest.raises(InputError, match="not a ROS namespace"):
-        Robot("tdcr", namespace)
+        LaunchedRobot("tdcr", namespace)
 
 
 def test_a_mistake_in_the_file_is_told_before_anything_starts():
     with pytest.raises(InputError, match="Did you mean 'nodes'"):
-        demo_processes(Robot("demo", overrides={"robot.node": 5}))
+        demo_processes(LaunchedRobot("demo", overrides={"robot.node": 5}))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[2] / "test"))
 
 from cr_gp_estimator.configuration import load_config
-from cr_gp_estimator.estimation.intake.stamps import FrameClock
+from cr_gp_estimator.estimation.intake.stamps import PolledClock
 from cr_gp_estimator.nodes.estimator.queue import QUEUE_DEPTH, Queue
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.simulation import simulate_sensors
@@ -95,7 +95,7 @@ def _step_ms(reports, duration_s):
 
 def _corrected_times_ns(schedule, config):
     """When the estimator takes each sample to have been measured; None for a repeat that it drops."""
-    clocks = {name: FrameClock(s.sample_period_s) for name, s in config.sensors.items() if s.sample_period_s}
+    clocks = {name: PolledClock(s.sample_period_s) for name, s in config.sensors.items() if s.sample_period_s}
     previous = {}
     for name, time_ns, value in schedule:
         sensor, time_s = config.sensors[name], time_ns / 1e9

@@ -2,7 +2,7 @@
 
     python -m tools.bench.replay [bag | demo] [--config FILE]
 
-Exits with 1 if a target is missed. `bag` needs the recordings, in ../shared/data or $CR_GP_DATA.
+Exits with 1 if a target is missed. `bag` needs the recordings, in the folder that CR_GP_DATA names.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.messages.fields import stamp_ns
 from cr_gp_estimator.nodes import runtime
 from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, running
-from cr_gp_estimator.nodes.processes import Robot, replay_processes
+from cr_gp_estimator.nodes.processes import LaunchedRobot, replay_processes
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
 from tools.trials import DATA, REAL_TRIALS
@@ -60,7 +60,7 @@ def cr_gp(*arguments: object) -> str:
     return result.stdout
 
 
-def tips_over_dds(robot: Robot, bag: Path, log: Path) -> tuple[EstimateTable, np.ndarray]:
+def tips_over_dds(robot: LaunchedRobot, bag: Path, log: Path) -> tuple[EstimateTable, np.ndarray]:
     """The tip of each `backbone/path` while the bag plays, and when each arrived."""
     inward = {topic: topic[1:] for topic in ("/clock", "/diagnostics", "/tf", "/tf_static")}
     estimator, player = [
@@ -103,7 +103,7 @@ def tips_over_dds(robot: Robot, bag: Path, log: Path) -> tuple[EstimateTable, np
 
 
 def bag_rows(config_file: str, folder: Path) -> Iterator[Row]:
-    robot = Robot(config_file, f"bench_{os.getpid()}", {"robot.nodes": NODES})
+    robot = LaunchedRobot(config_file, f"bench_{os.getpid()}", {"robot.nodes": NODES})
     bag, csv = folder / "bag", folder / "offline.csv"
     cr_gp("convert", DATA / TRIAL, bag, "--config", config_file)
     span = ("--start", START_S, "--end", END_S)

@@ -23,7 +23,7 @@ ADVICE = {
 }
 
 
-class Channel:
+class ToolChannel:
     def __init__(self, name: str, device: SensorDevice, five_dof_remedy: str = "") -> None:
         """`five_dof_remedy` is what to change if the tool has 5 DoF; empty if its roll is not used anyway."""
         self.name = name

@@ -8,7 +8,7 @@ from typing import Any
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.devices import SensorDevice, driven_tools
 from cr_gp_estimator.devices.aurora import protocol, system
-from cr_gp_estimator.devices.aurora.channel import Channel
+from cr_gp_estimator.devices.aurora.channel import ToolChannel
 from cr_gp_estimator.devices.aurora.connection import Connection
 from cr_gp_estimator.devices.aurora.frame_clock import FrameClock
 from cr_gp_estimator.devices.aurora.link import Link, NoisyLine
@@ -67,7 +67,7 @@ class AuroraDriver:
         for name, _ in tools:
             sensor_model(config, name)  # Checks that its type reads what is published.
         self._roms = {tool: read_rom(name, tool.rom) for name, tool in tools if tool.rom}
-        self._configured = [Channel(name, tool, _five_dof_remedy(config, name)) for name, tool in tools]
+        self._configured = [ToolChannel(name, tool, _five_dof_remedy(config, name)) for name, tool in tools]
         self._channels = self._configured
         self._link = Link(self._device.port, timebase, open_port)
         self._connection = Connection(self._link, device)
@@ -205,7 +205,7 @@ class AuroraDriver:
         for tool in tools if self._every_tool else []:
             if tool not in taken:
                 where = tool.location
-                spare = Channel(
+                spare = ToolChannel(
                     str(where), SensorDevice(unit=where.unit, port=where.port, channel=where.channel)
                 )
                 spare.attach(tools, taken)

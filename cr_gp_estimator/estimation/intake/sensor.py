@@ -14,7 +14,7 @@ import numpy as np
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.errors import InputError
-from cr_gp_estimator.estimation.intake.stamps import FrameClock
+from cr_gp_estimator.estimation.intake.stamps import PolledClock
 from cr_gp_estimator.estimation.intake.trackers import TrackerFrame
 from cr_gp_estimator.estimation.model.noise import six
 from cr_gp_estimator.estimation.model.readings import Readings
@@ -65,7 +65,7 @@ class SensorIntake:
         self._early: list[Sample] = []  # corrected to a time that has not come yet
         self._seen_s: list[float] = []
         self._seen_values: list[list[float]] = []
-        self._clock = FrameClock(self.sensor.sample_period_s) if self.sensor.sample_period_s else None
+        self._clock = PolledClock(self.sensor.sample_period_s) if self.sensor.sample_period_s else None
 
     @property
     def interval_s(self) -> float:

@@ -10,7 +10,7 @@ _CREEP = 1.001
 _SLACK = 0.1
 
 
-class FrameClock:
+class PolledClock:
     """A poll can only delay a stamp, so the true times are the highest regular grid under the stamps.
 
     It uses no later stamp than the one it corrects, and never moves a stamp later.

@@ -18,7 +18,7 @@ from cr_gp_estimator.nodes.demo.client import DemoClient, topic_types
 from cr_gp_estimator.nodes.demo.track import Track
 from cr_gp_estimator.nodes.demo.world import motion_time_s, true_config, true_contact
 from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, log_tail, running
-from cr_gp_estimator.nodes.processes import Robot, demo_processes
+from cr_gp_estimator.nodes.processes import LaunchedRobot, demo_processes
 from cr_gp_estimator.nodes.startup import catch_signals
 from cr_gp_estimator.recordings import Reference
 from cr_gp_estimator.recordings.bag.writer import BagWriter, bag_writer
@@ -57,7 +57,7 @@ Report = Callable[[Result, dict[str, dict[str, str]]], None]
 
 
 def run_demo(
-    robot: Robot, source: str, duration_s: float, bag_path: Path, log_path: Path, report: Report
+    robot: LaunchedRobot, source: str, duration_s: float, bag_path: Path, log_path: Path, report: Report
 ) -> Result:
     """Run for `duration_s` after the estimate has started, or until Ctrl-C."""
     catch_signals()

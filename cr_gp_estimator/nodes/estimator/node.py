@@ -19,7 +19,7 @@ from cr_gp_estimator.nodes.estimator.health import EstimateHealth
 from cr_gp_estimator.nodes.estimator.intake import MessageIntake
 from cr_gp_estimator.nodes.estimator.listener import TfListener
 from cr_gp_estimator.nodes.estimator.queue import WakingQueue
-from cr_gp_estimator.nodes.estimator.sensor_health import SensorHealth
+from cr_gp_estimator.nodes.estimator.sensor_health import SensorReporter
 from cr_gp_estimator.nodes.estimator.trigger import StepTrigger, triggering_sensors
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
@@ -64,7 +64,7 @@ class EstimatorNode(ConfiguredNode):
 
         self._health = EstimateHealth(self, self._period_s)
         self._sensor_health = {
-            name: SensorHealth(name, intake.source, intake.tally, config.window.stale_after_s)
+            name: SensorReporter(name, intake.source, intake.tally, config.window.stale_after_s)
             for name, intake in self._intakes.items()
         }
         self._diagnostics = Diagnostics(self)

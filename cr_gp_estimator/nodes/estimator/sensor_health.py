@@ -15,7 +15,7 @@ _MAX_LEAD_S = 0.05
 _OVERFLOW = "Messages come faster than steps take them, and the oldest are lost. Lower the sensor's rate."
 
 
-class SensorHealth:
+class SensorReporter:
     """Judges a sensor by what has happened since its last report."""
 
     def __init__(

@@ -11,8 +11,8 @@ from cr_gp_estimator.estimation.intake.setup.span import Span, swing
 from cr_gp_estimator.estimation.intake.setup.tracks import (
     FEWEST_SAMPLES,
     Locator,
+    SensorTrack,
     Series,
-    Track,
     described,
     rotation_vectors,
     turned,
@@ -104,7 +104,7 @@ class PlaceCheck:
             else:
                 self.verdicts.setdefault(name, _turned_mount(_mean(off), "the base"))
 
-    def _off_base(self, base: Array, track: Track) -> Array:
+    def _off_base(self, base: Array, track: SensorTrack) -> Array:
         rotations = base[:3, :3].T @ track.poses[:, :3, :3]
         return (
             rotations if self.is_clamped else turned(-swing(np.eye(3)[self._axis], rotations[:, self._axis]))

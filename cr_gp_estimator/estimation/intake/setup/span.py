@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cr_gp_estimator.estimation.intake.setup.tracks import Track, rotation_vectors, turned
+from cr_gp_estimator.estimation.intake.setup.tracks import SensorTrack, rotation_vectors, turned
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array, apply, transposed
 
@@ -17,7 +17,7 @@ class Span:
     by the Magnus series, where e is the backbone's axis. A position alone gives a circular arc.
     """
 
-    def __init__(self, near_poses: Array, far: Track, axis: int) -> None:
+    def __init__(self, near_poses: Array, far: SensorTrack, axis: int) -> None:
         self.times_s, self.known_turns, self.near_poses = far.times_s, far.known_turns, near_poses
         self._tangent = tangent = np.eye(3)[axis]
         relative = se3.inverse(near_poses) @ far.poses

@@ -20,7 +20,7 @@ FEWEST_SAMPLES = 8
 _SPACING_S = 0.1
 
 
-class Track(NamedTuple):
+class SensorTrack(NamedTuple):
     times_s: Array
     poses: Array  # [M, 4, 4] of the backbone under the sensor; without an orientation, of the sensor
     known_turns: int  # 3 for a whole pose, 2 without its roll, 0 for a position alone
@@ -55,7 +55,7 @@ class Locator:
         """The axis about which a five-axis sensor does not measure its turn."""
         return int(np.argmin(self._models[name].measured[self._models[name].axes_of(ORIENTATION)]))
 
-    def track(self, name: str, w_first: Collection[str] = ()) -> Track | None:
+    def track(self, name: str, w_first: Collection[str] = ()) -> SensorTrack | None:
         """The quaternions of the sensors in `w_first` are taken to have w first."""
         config, model, reference = self._config, self._models[name], self.reference_of(name)
         sensor, poses = model.sensor, self._poses(name, w_first)
@@ -71,8 +71,8 @@ class Locator:
         if turns == 2:  # it helps only if the axis that it misses is the backbone's
             turns = 2 if abs(mount[config.robot.axis, self.missed_axis(name)]) > 0.95 else 0
         if turns < 2:
-            return Track(self._series[name][0], poses, 0)
-        return Track(self._series[name][0], poses @ se3.inverse(mount), turns)
+            return SensorTrack(self._series[name][0], poses, 0)
+        return SensorTrack(self._series[name][0], poses @ se3.inverse(mount), turns)
 
     def _poses(self, name: str, w_first: Collection[str]) -> Array:
         model, values = self._models[name], self._series[name][1]

@@ -39,7 +39,7 @@ class SpaceFactor:
         self._far_share = 0.5 if prior.midpoint_coupling or prior.is_derived else 0.0
         self._commutator_m2 = grid.spans_m**2 / 12 * prior.is_derived
         softness = profile.compliance(grid.middles_m) ** 2
-        self._information = np.linalg.inv(WhiteNoise(softness, softness, IN_SPACE).covariance(grid.spans_m))
+        self._information = WhiteNoise(softness, softness, IN_SPACE).information(grid.spans_m)
         self._densities = by_row(STRAIN_GRADIENT, STRAIN_GRADIENT, TWIST_GRADIENT)
 
         rest, compliance = profile.rest_strain(grid.arclengths_m), profile.compliance(grid.arclengths_m)
