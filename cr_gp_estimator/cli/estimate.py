@@ -1,8 +1,11 @@
 """Estimate the robot's shape from a recording. No ROS is needed.
 
-  live          replays the samples through the sliding window, as the node would see them
-  batch         smooths the whole span at once: the best trajectory that the data allows
-  quasi-static  solves each time on its own, with no velocity: a baseline
+There are three modes:
+  live          uses only the samples up to each time, and so shows what the node would have published
+  batch         uses all the samples at once, and gives the best trajectory that the data allows
+  quasi-static  solves each time on its own and ignores motion, for comparison
+
+If the configuration has a `mechanics` block, it estimates the contact force too.
 
 Example:
   cr-gp estimate my_bag --config my_robot.yaml --mode batch --out shape.csv
@@ -29,7 +32,7 @@ _Mode = Callable[[Config, Recording, Summary, float | None], Iterator[Query]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--mode", choices=MODES, default="live", help="default: live")
+    parser.add_argument("--mode", choices=MODES, default="live", help="one of those above (default: live)")
     options.add_recording_arguments(parser)
     options.add_config_arguments(parser)
     estimate_outputs.add_arguments(parser)

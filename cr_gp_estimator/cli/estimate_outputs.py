@@ -28,24 +28,44 @@ _OTHER_FLAGS = {".tum": "--tum", ".mcap": "--bag", ".db3": "--bag", ".bag": "--b
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
-        "--out", type=options.path, metavar="FILE.csv", help="a row for each time and arclength"
+        "--out",
+        type=options.path,
+        metavar="FILE.csv",
+        help="write a table with a row for each time and arclength",
     )
     group.add_argument(
-        "--bag", type=options.path, metavar="FOLDER", help="a rosbag2 with the live node's topics"
-    )
-    group.add_argument("--tum", type=options.path, metavar="FILE", help="one frame's trajectory, for evo")
-    group.add_argument(
-        "--tum-frame", default="tip", metavar="NAME", help="which of outputs.frames (default: tip)"
+        "--bag", type=options.path, metavar="FOLDER", help="write a ROS 2 bag with the live node's topics"
     )
     group.add_argument(
-        "--rate", type=options.positive, metavar="HZ", help="output times per second (default: each slice)"
+        "--tum",
+        type=options.path,
+        metavar="FILE",
+        help="write one frame's trajectory in the TUM format, which evo reads",
+    )
+    group.add_argument(
+        "--tum-frame",
+        default="tip",
+        metavar="NAME",
+        help="the frame for --tum: tip (the default), or one of outputs.frames",
+    )
+    group.add_argument(
+        "--rate",
+        type=options.positive,
+        metavar="HZ",
+        help="output times per second (default: window.rate_hz)",
     )
     places = group.add_mutually_exclusive_group()
     places.add_argument(
-        "--samples", type=int, metavar="N", help="evenly spaced arclengths (default: robot.nodes)"
+        "--samples",
+        type=int,
+        metavar="N",
+        help="how many evenly spaced arclengths to write (default: robot.nodes)",
     )
     places.add_argument(
-        "--arclengths", type=_numbers, metavar="S,S,...", help="these arclengths in the CSV, in metres"
+        "--arclengths",
+        type=_numbers,
+        metavar="S,S,...",
+        help="write these arclengths in the CSV, in metres from the base",
     )
     group.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     options.add_force_argument(parser)

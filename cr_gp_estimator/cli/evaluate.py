@@ -1,7 +1,7 @@
 """Score an estimate against reference poses, check its sensors, and write a report. No ROS is needed.
 
 It runs the estimator as `cr-gp estimate` does, or takes that command's CSV. Without reference poses it
-still shows the shape, its uncertainty, and each sensor's residuals and timing.
+still shows the shape, its uncertainty, and how well each sensor agrees with it and keeps time.
 
 Examples:
   cr-gp evaluate my_bag --config my_robot.yaml --mode batch --report report.html
@@ -35,11 +35,13 @@ from cr_gp_estimator.recordings.resampling import Query
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--mode", choices=MODES, help="how to run the estimator (default: live)")
-    source.add_argument("--estimate", type=Path, metavar="FILE.csv", help="score this instead of running it")
+    source.add_argument("--estimate", type=Path, metavar="FILE.csv", help="score this saved estimate instead")
     options.add_recording_arguments(parser)
     options.add_config_arguments(parser)
     group = parser.add_argument_group("output")
-    group.add_argument("--report", type=Path, metavar="FILE.html", help="one page that needs no network")
+    group.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a page of charts, which needs no network"
+    )
     group.add_argument("--json", action="store_true", help="print the figures as one JSON object")
     options.add_force_argument(parser)
 

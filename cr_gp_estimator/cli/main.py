@@ -21,9 +21,9 @@ COMMANDS = {
     "estimate": "estimate the shape from a recording",
     "evaluate": "score an estimate and write a report",
     "calibrate": "fit a configuration to recordings",
-    "simulate": "write a bag of a simulated robot, with ground truth",
+    "simulate": "write a recording of a simulated robot, with ground truth",
     "convert": "turn a folder of CSV files into a bag, or back",
-    "play": "play a bag onto ROS topics, with /clock",
+    "play": "play a recording onto ROS topics, with /clock",
 }
 _OUT_OF_MEMORY = (
     "memory ran out. Work on a shorter part (--start and --end, or --duration), or with fewer --nodes."

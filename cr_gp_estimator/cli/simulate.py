@@ -1,4 +1,4 @@
-"""Write a bag of a simulated tendon-driven robot, with ground truth.
+"""Write a recording of a simulated tendon-driven robot, with ground truth.
 
 The robot has the configuration's length, axis and sensors. Its tendons move it, and it is pushed now
 and then. If the configuration has a `mechanics` block, the robot has that stiffness, mass and those
