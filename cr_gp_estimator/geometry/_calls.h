@@ -43,7 +43,7 @@ static int count_axes(const char *text) {
     return axes;
 }
 
-/* Reads one axis of a signature. A letter that is still unknown stands for `found`. */
+/* Reads one axis of a signature. A letter that is still unknown makes up the rest of `found`. */
 static Py_ssize_t read_axis(Call *c, const char **text, Py_ssize_t found) {
     Py_ssize_t sum = 0;
     do {
@@ -51,7 +51,7 @@ static Py_ssize_t read_axis(Call *c, const char **text, Py_ssize_t found) {
         for (; **text >= '0' && **text <= '9'; ++*text) term = 10 * term + **text - '0';
         if (is_letter(**text)) {
             Py_ssize_t *size = c->sizes + (*(*text)++ - 'a');
-            term *= *size = *size == UNKNOWN ? found : *size;
+            term *= *size = *size != UNKNOWN ? *size : found > sum ? found - sum : 0;
         }
         sum += term;
     } while (**text == '+' && ++*text);

@@ -14,7 +14,7 @@
 #include "_calls.h"
 
 /* `compiled.py` ignores a build of another version. */
-enum { VERSION = 4, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
+enum { VERSION = 5, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
 /* Where the loader can choose at run time, the heavy kernels are also built for wider vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -372,6 +372,7 @@ KERNEL(principal_axes) {
 }
 
 #include "_factors.h"
+#include "_mechanics.h"
 
 KERNEL(keep_series) {
     memcpy(right, a[0], sizeof right);
@@ -409,6 +410,11 @@ KERNEL(keep_series) {
     X(weakened, "n*n,n>n*n", "")                                 \
     X(linearize_space, "28,28,,12*13,>18*37", "")                \
     X(linearize_time, "28,28,,2*6>18*37,18*18", "")              \
+    X(section_wrenches, "t,3+2t,,28,6*t,6,6>6,6*3+2t", "")        \
+    X(in_graph_frame, "28,6,6*v,6>2*3*7+v", "")                   \
+    X(moment_rows, "n*28,n*2*3*7+v>n*3*25+v", "")                 \
+    X(force_rows, "n*28,n*2*3*7+v,n*3,n,,,n,3>n*3*24+v,n*3*24+v", "") \
+    X(momentum_rows, "28,28,3*24+v,3*24+v,3*24+v,3*24+v,,,,>6*47+2v", "") \
     X(linearize_walk, ",,,,,>1*3,1*1", "")
 
 #define FUNCTION(name, signature, needed)                                                   \

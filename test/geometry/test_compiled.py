@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cr_gp_estimator.estimation.model.factors.interpolation_noise import widened, widened_by_bridge
+from cr_gp_estimator.estimation.model.factors.momentum import force_rows, momentum_rows
 from cr_gp_estimator.estimation.model.factors.random_walk import linearize_walk
 from cr_gp_estimator.estimation.model.factors.sensor import chained
 from cr_gp_estimator.estimation.model.factors.space import linearize_segments, linearize_space, weakened
@@ -17,6 +18,7 @@ from cr_gp_estimator.estimation.model.factors.time import linearize_time
 from cr_gp_estimator.estimation.model.graph import coasted
 from cr_gp_estimator.estimation.model.instants import numbers_in_time, states_in_time
 from cr_gp_estimator.estimation.model.marginal_states import carried_from_pair
+from cr_gp_estimator.estimation.model.mechanics.wrenches import in_graph_frame, moment_rows, section_wrenches
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S, retract_slices, slice_difference
 from cr_gp_estimator.geometry import compiled, se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
@@ -40,6 +42,8 @@ def calls(rng, scale, count):
     slice_, other = (
         np.r_[part.ravel(), rng.normal(size=2)] for part in random_states(rng, 2, 3, scale=scale)
     )
+
+    rods = random_states(rng, count, 3, scale=scale)
 
     def normal(*shape):
         return rng.normal(size=(count, *shape))
@@ -69,6 +73,21 @@ def calls(rng, scale, count):
         (weakened, normal(4, 4), rng.uniform(0.5, 2, (3, 1, 4))),
         (coasted, 3, 2, slice_, 0.1),
         (carried_from_pair, normal(18, 36), rng.normal(size=(56, 56)), rng.integers(0, 2, count)),
+        (section_wrenches, normal(2), normal(7), span, start, normal(6, 2), normal(6), normal(6)),
+        (section_wrenches, normal(0), normal(3), span, start, normal(6, 0), normal(6), normal(6)),
+        (in_graph_frame, start, normal(6), normal(6, 5), normal(6)),
+        (moment_rows, rods, normal(3, 2, 3, 12)),
+        (
+            force_rows,
+            rods,
+            normal(3, 2, 3, 12),
+            normal(3, 3),
+            np.array([0.0, 1, 1]),
+            span,
+            fraction,
+            *rng.random((2, 3)),
+        ),
+        (momentum_rows, start, end, *(normal(3, 29) for _ in range(4)), span, fraction, normal(), 0.6),
         (linearize_segments, start, end, 0.3),
         (linearize_space, start, end, 0.3, normal(12, 13), span),
         (linearize_time, start, end, span, rng.uniform(0.5, 2, (2, 6))),
@@ -129,6 +148,7 @@ def test_mismatched_shapes_are_refused_before_any_memory_is_touched():
         (states.difference, np.zeros((3, 28)), np.zeros((2, 28))),
         (se3.exp, np.zeros((6, 5))),
         (se3.log, np.zeros(16)),
+        (moment_rows, np.zeros((2, 28)), np.zeros((2, 2, 3, 6))),
         (states_in_time, np.zeros((1, 28)), np.zeros(1), 0.0),
         (states_in_time, np.zeros((2, 28)), np.zeros(3), 0.0),
         (retract_slices, 2, 0, np.zeros(28), np.zeros(18)),

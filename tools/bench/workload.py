@@ -91,7 +91,7 @@ def run(mode="live", nodes=17, window_s=0.1, repeats=1, gyro_hz=None, robot=None
         status for name, status in estimator.status().sensors.items() if config.sensors[name].type == "gyro"
     ]
     return {
-        "nodes": config.robot.nodes,
+        "nodes": len(config.node_arclengths_m),
         "total_s": sum(steps_s),
         "mean_s": np.mean(steps_s),
         "p99_s": np.percentile(steps_s, 99),

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from cr_gp_estimator.estimation.model.factors.base import ERROR, FIRST, SECOND, Linearized, Run
-from cr_gp_estimator.estimation.model.factors.space import linearize_segments, subtract_commutator
+from cr_gp_estimator.estimation.model.factors.base import Linearized, Run
+from cr_gp_estimator.estimation.model.factors.space import linearize_space, weakened
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
 from cr_gp_estimator.estimation.model.mechanics.conditions import TIP_SLACK
+from cr_gp_estimator.estimation.model.mechanics.wrenches import moment_rows
 from cr_gp_estimator.estimation.model.strengths import TWIST_GRADIENT
-from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import apply
-from cr_gp_estimator.geometry.states import D_POSE, STRAIN
+from cr_gp_estimator.geometry.states import D_POSE
 
 _POSE_AND_TWIST = np.r_[0:6, 12:18]
 # Of the pose over the whole rod, averaged over a second.
@@ -32,24 +31,19 @@ class CompatibilityFactor:
 
     def __init__(self, field: WrenchField, period_s: float) -> None:
         grid = field.rod.grid
-        self.columns, self._spans_m = field.variables.segments(), grid.spans_m
-        self._half_spans = grid.spans_m[:, None, None] / 2 * np.eye(6)
+        self.columns, self._commutator_m2 = field.variables.segments(), grid.spans_m**2 / 12
+        self._expected = np.zeros((grid.count - 1, 12, 13))
+        self._expected[:, D_POSE, :-1] = grid.spans_m[:, None, None] / 2 * np.tile(np.eye(6), 2)
+        self._information = np.eye(12) / grid.spans_m[:, None, None]
         self._slack = (
             np.repeat([_SLACK_LENGTHS * grid.length_m, _SLACK_RAD], 3) ** 2 / grid.length_m / period_s
         )
 
     def linearize(self, run: Run) -> Linearized:
-        near, far = run.nodes[:, :-1], run.nodes[:, 1:]
-        rows = linearize_segments(near, far, 0.5)
-        rows[..., D_POSE, ERROR] -= self._spans_m[:, None] / 2 * (near[..., STRAIN] + far[..., STRAIN])
-        rows[..., D_POSE, FIRST.strain] -= self._half_spans
-        rows[..., D_POSE, SECOND.strain] -= self._half_spans
-        subtract_commutator(rows, near[..., STRAIN], far[..., STRAIN], self._spans_m)
+        rows = linearize_space(run.nodes[:, :-1], run.nodes[:, 1:], 0.5, self._expected, self._commutator_m2)
         densities = np.empty((len(rows), 1, 12))
         densities[..., :6], densities[:, 0, 6:] = self._slack, run.strengths[:, TWIST_GRADIENT]
-        return Linearized(
-            rows[..., _POSE_AND_TWIST, :], np.eye(12) / (densities * self._spans_m[:, None])[..., None]
-        )
+        return Linearized(rows.take(_POSE_AND_TWIST, axis=2), weakened(self._information, densities))
 
 
 class MomentFactor:
@@ -71,16 +65,6 @@ class MomentFactor:
         self._information = period_s / shares[:, None, None] * np.eye(3)
 
     def linearize(self, run: Run) -> Linearized:
-        w = self._field.at(run)
-        force, lever = w.values[:, 1:, 0], se3.hat(w.position_m[:, 1:] - w.position_m[:, :-1])
-        ad_force = se3.hat(force)
-        rows = np.zeros((*run.nodes.shape[:2], 3, self.columns.shape[1] + 1))
-        rows[..., 3:6], rows[..., 9:12] = w.D_rotation[:, :, 1], w.D_strain[:, :, 1]
-        rows[..., 24:ERROR], rows[..., ERROR] = w.D_variables[:, :, 1], w.values[:, :, 1]
-        inner = rows[:, :-1]
-        inner[..., 0:3], inner[..., 12:15] = -ad_force @ w.rotation[:, :-1], ad_force @ w.rotation[:, 1:]
-        inner[..., 15:18] = -w.D_rotation[:, 1:, 1] - lever @ w.D_rotation[:, 1:, 0]
-        inner[..., 18:21], inner[..., 21:24] = -lever @ w.D_strain[:, 1:, 0], -w.D_strain[:, 1:, 1]
-        inner[..., 24:ERROR] -= w.D_variables[:, 1:, 1] + lever @ w.D_variables[:, 1:, 0]
-        inner[..., ERROR] -= w.values[:, 1:, 1] + apply(lever, force)
-        return Linearized(rows, self._information / w.conditions.moment_variance[:, None, None, None])
+        wrenches, conditions = self._field.at(run)
+        information = self._information / conditions.moment_variance[:, None, None, None]
+        return Linearized(moment_rows(run.nodes, wrenches), information)

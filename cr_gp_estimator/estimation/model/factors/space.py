@@ -108,15 +108,3 @@ def linearize_segments(near: Array, far: Array, far_share: float) -> Array:
     twist_rows[..., FIRST.twist] += (1 - far_share) * ad_xi
     twist_rows[..., SECOND.twist] += far_share * ad_xi
     return rows
-
-
-def subtract_commutator(rows: Array, near: Array, far: Array, spans_m: Array) -> None:
-    """Take Δs² ad(ε₀) ε₁ / 12 off the pose error: the part of ξ that comes from strain varying along the rod.
-
-    Without it a segment whose bend varies seems sheared, the more so the fewer nodes there are.
-    """
-    weight = spans_m[:, None] ** 2 / 12
-    ad_near = se3.ad(weight * near)
-    rows[..., D_POSE, ERROR] -= apply(ad_near, far)
-    rows[..., D_POSE, FIRST.strain] += se3.ad(weight * far)
-    rows[..., D_POSE, SECOND.strain] -= ad_near

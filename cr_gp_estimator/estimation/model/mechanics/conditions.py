@@ -20,10 +20,10 @@ from cr_gp_estimator.estimation.model.mechanics.elastic_rod import (
     WRENCH_VARIABLES,
     ElasticRod,
 )
+from cr_gp_estimator.estimation.model.mechanics.wrenches import in_graph_frame, moment_rows
 from cr_gp_estimator.estimation.model.variables import Variables
-from cr_gp_estimator.geometry import se3
-from cr_gp_estimator.geometry.arrays import Array, apply, transposed
-from cr_gp_estimator.geometry.states import DOF, STRAIN, pose_of
+from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.states import DOF, STRAIN
 
 # How fast the loads can start to grow from nothing, per root second. A heavy rod meets larger ones.
 _LOAD_FLOOR, _LOAD_PER_WEIGHT = 0.12, 0.06
@@ -73,7 +73,7 @@ class ConditionTracker:
         floor_n = math.hypot(_LOAD_FLOOR * rod.force_n, _LOAD_PER_WEIGHT * weight_n)
         self._least_densities = floor_n**2 * shares / places**_LEVER_POWER
         self._places = variables.named(*WRENCH_VARIABLES) - DOF * variables.count
-        self._misfit_weights = 1 / np.r_[grid.spans_m / grid.length_m, TIP_SLACK]
+        self._misfit_weights = 1 / np.r_[grid.spans_m / grid.length_m, TIP_SLACK][:, None]
         self._arms_m = np.linalg.norm(rod.pulls[0, 3:], axis=0)
 
         # At the start the rod may be bent by a radian and pushed.
@@ -133,10 +133,7 @@ class ConditionTracker:
 
     def _moment_misfit_nm2(self, slice_: Array) -> float:
         """The mean square of the distributed moment that a slice needed: `MomentFactor`'s errors."""
-        nodes, values = self._variables.states(slice_), self._variables.further(slice_)[None, self._places]
-        wrenches, _ = self._rod.wrenches(nodes[None], values, self._turned_rad[None], self._sliding[None])
-        poses = pose_of(nodes)
-        force, moment = (wrenches.reshape(-1, 2, 3) @ transposed(poses[:, :3, :3])).swapaxes(0, 1)
-        levers = se3.hat(poses[1:, :3, 3] - poses[:-1, :3, 3])
-        moment[:-1] -= moment[1:] + apply(levers, force[1:])
-        return float((moment**2).sum(axis=1) @ self._misfit_weights)
+        nodes, values = self._variables.states(slice_)[None], self._variables.further(slice_)[self._places]
+        body = self._rod.wrenches(nodes, values[None], self._turned_rad[None], self._sliding[None])
+        errors = moment_rows(nodes, in_graph_frame(nodes, *body, self._rod.stiffness))[0, ..., -1]
+        return float(np.vdot(errors, self._misfit_weights * errors))

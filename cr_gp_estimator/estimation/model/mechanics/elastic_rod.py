@@ -10,9 +10,9 @@ import numpy as np
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.configuration.mechanics import Section
 from cr_gp_estimator.estimation.model.grid import Grid
+from cr_gp_estimator.estimation.model.mechanics.wrenches import section_wrenches
 from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.geometry.states import STRAIN
 from cr_gp_estimator.sensors.variable import Variable
 
 #: The further variables. The first five correct the data sheet.
@@ -125,22 +125,6 @@ class ElasticRod:
     def wrenches(
         self, nodes: Array, variables: Array, turned_rad: Array, sliding: Array
     ) -> tuple[Array, Array]:
-        """w = K (ε − ε_rest) + Σ τ exp(−(μ σ + slip) θ) g: the wrench on each node's section.
-
-        `variables` [K, V] are `WRENCH_VARIABLES`. θ [K, N] is the angle through which the rod has turned so
-        far, and σ [K, tendons] is 1 for a tendon that is being pulled in and −1 for one that is let out.
-        Returns [K, N, 6] in the body frame, and its Jacobian [K, N, 6, V] for the variables. That for strain
-        is K.
-        """
-        tensions, slip = slice(3, 3 + len(self.tendons)), slice(3 + len(self.tendons), None)
-        gains = variables[:, None, [1, 1, 1, 0, 0, 0], None]
-        friction = variables[:, 2:3] * sliding + variables[:, slip]
-        per_tension = self.pulls * np.exp(-turned_rad[..., None] * friction[:, None])[:, :, None]
-        each = per_tension * variables[:, None, None, tensions]
-        pulled = each.sum(axis=-1)
-        jacobian = np.zeros((*nodes.shape[:2], 6, variables.shape[1]))
-        jacobian[..., 3:, 0], jacobian[..., :3, 1] = pulled[..., 3:], pulled[..., :3]
-        jacobian[..., tensions] = gains * per_tension
-        jacobian[..., slip] = -gains * turned_rad[..., None, None] * each
-        jacobian[..., 2:3] = jacobian[..., slip] @ sliding[:, None, :, None]
-        return self.stiffness * (nodes[..., STRAIN] - self.rest) + gains[..., 0] * pulled, jacobian
+        """`section_wrenches` at each node of K slices, given their `Conditions`."""
+        sheet = self.pulls, self.stiffness, self.rest
+        return section_wrenches(sliding[:, None], variables[:, None], turned_rad, nodes, *sheet)
