@@ -1,5 +1,32 @@
 /* The twins of functions in `estimation`, for `_kernels.c`. Each has the arguments of its Python twin. */
 
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+static inline void add_scaled(double *restrict out, double scale, const double *restrict in, Py_ssize_t count) {
+    for (Py_ssize_t j = 0; j < count; j++) out[j] += scale * in[j];
+}
+
+/* solver/elimination.py */
+
+WIDE KERNEL(shift) {
+    const Py_ssize_t size = SIZE('d');
+    const double *offset = a[2];
+    double *gradient = memcpy(a[3], a[1], size * sizeof(double)), rise = 0;
+    for (Py_ssize_t i = 0; i < size; i++) {
+        const double *row = a[0] + i * size;
+        Four sums = {0};
+        Py_ssize_t j = i + 1;
+        for (; j + 4 <= size; j += 4) {
+            sums += *(Four *)(row + j) * *(Four *)(offset + j);
+            *(Four *)(gradient + j) += offset[i] * *(Four *)(row + j);
+        }
+        for (; j < size; j++) gradient[i] += row[j] * offset[j], gradient[j] += row[j] * offset[i];
+        gradient[i] += row[i] * offset[i] + sums[0] + sums[1] + sums[2] + sums[3];
+        rise += offset[i] * (gradient[i] + a[1][i]) / 2;
+    }
+    *a[4] = rise;
+}
+
 /* solver/layout.py */
 
 KERNEL(retract_slices) {
@@ -42,6 +69,15 @@ KERNEL(numbers_in_time) {
 
 /* model/graph.py */
 
+KERNEL(largest) {
+    *a[2] = 0;
+    for (Py_ssize_t k = 0; k < SIZE('k'); k++)
+        for (Py_ssize_t i = 0; i < SIZE('d'); i++) {
+            const double size = fabs(a[0][k * SIZE('d') + i] * a[1][i]);
+            if (size > *a[2] || isnan(size)) *a[2] = size;
+        }
+}
+
 KERNEL(coasted) {
     double step[DOF] = {0};
     memcpy(a[4], a[2], (STATE * SIZE('n') + SIZE('f')) * sizeof(double));
@@ -52,8 +88,6 @@ KERNEL(coasted) {
 }
 
 /* model/marginal_states.py */
-
-typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
 
 /* out = a @ b, for six rows of `a`, which has COLUMNS columns. The width is a multiple of 12. */
 static inline void six_rows(const double *a, const double *b, double *out, int width) {
@@ -85,10 +119,6 @@ WIDE KERNEL(carried_from_pair) {
 }
 
 /* model/factors */
-
-static inline void add_scaled(double *restrict out, double scale, const double *restrict in, Py_ssize_t count) {
-    for (Py_ssize_t j = 0; j < count; j++) out[j] += scale * in[j];
-}
 
 WIDE KERNEL(chained) {
     const Py_ssize_t axes = SIZE('a'), own = SIZE('q'), near = SIZE('c'), far = SIZE('d');

@@ -14,7 +14,7 @@
 #include "_calls.h"
 
 /* `compiled.py` ignores a build of another version. */
-enum { VERSION = 5, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
+enum { VERSION = 6, TERMS = 32, STATE = 28, STRAIN = 16, DOF = 18, COLUMNS = 2 * DOF };
 
 /* Where the loader can choose at run time, the heavy kernels are also built for wider vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -402,6 +402,8 @@ KERNEL(keep_series) {
     X(slice_difference, "#n,#f,28n+f,28n+f>18n+f", "")           \
     X(states_in_time, "k*28,k,>28,18*36", "k")                   \
     X(numbers_in_time, "k*n,k,>n,n*2n", "k")                     \
+    X(shift, "d*d,d,d>d,", "")                                    \
+    X(largest, "k*d,d>", "")                                      \
     X(coasted, "#n,#f,28n+f,>28n+f", "")                         \
     X(carried_from_pair, "18*36,d*d,>18*18", "")                 \
     X(chained, "18*c,q*d,a,a*18+q,a*a>a*c+d+1", "")              \

@@ -22,7 +22,7 @@ def _built(name: str, version: int) -> Any:
     return module if getattr(module, "VERSION", None) == version else None
 
 
-_KERNELS = _built("_kernels", 5)
+_KERNELS = _built("_kernels", 6)
 #: The solver's twins in `_algebra.c`, or None.
 ALGEBRA = _built("_algebra", 3)
 IN_USE = _KERNELS is not None and ALGEBRA is not None

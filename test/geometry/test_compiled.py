@@ -15,10 +15,11 @@ from cr_gp_estimator.estimation.model.factors.random_walk import linearize_walk
 from cr_gp_estimator.estimation.model.factors.sensor import chained
 from cr_gp_estimator.estimation.model.factors.space import linearize_segments, linearize_space, weakened
 from cr_gp_estimator.estimation.model.factors.time import linearize_time
-from cr_gp_estimator.estimation.model.graph import coasted
+from cr_gp_estimator.estimation.model.graph import coasted, largest
 from cr_gp_estimator.estimation.model.instants import numbers_in_time, states_in_time
 from cr_gp_estimator.estimation.model.marginal_states import carried_from_pair
 from cr_gp_estimator.estimation.model.mechanics.wrenches import in_graph_frame, moment_rows, section_wrenches
+from cr_gp_estimator.estimation.solver.elimination import shift
 from cr_gp_estimator.estimation.solver.layout import SAME_TIME_S, retract_slices, slice_difference
 from cr_gp_estimator.geometry import compiled, se3, states
 from cr_gp_estimator.geometry.interpolation import IN_SPACE, IN_TIME, interpolate
@@ -71,6 +72,9 @@ def calls(rng, scale, count):
         (widened, normal(2, 5), normal(2, 3), normal(3) ** 2),
         (widened_by_bridge, normal(3, 5), normal(3, 18), span, 1.1 * fraction, normal(2, 6) ** 2),
         (weakened, normal(4, 4), rng.uniform(0.5, 2, (3, 1, 4))),
+        (shift, *(rng.normal(size=shape) for shape in ((11, 11), 11, 11))),
+        (largest, normal(5), rng.normal(size=5)),
+        (largest, np.array([[1.0, np.nan, 2.0]]), np.ones(3)),
         (coasted, 3, 2, slice_, 0.1),
         (carried_from_pair, normal(18, 36), rng.normal(size=(56, 56)), rng.integers(0, 2, count)),
         (section_wrenches, normal(2), normal(7), span, start, normal(6, 2), normal(6), normal(6)),

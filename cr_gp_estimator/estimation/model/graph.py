@@ -93,7 +93,7 @@ class Graph:
 
     def distance(self, steps: Array) -> float:
         """How far tangent vectors move any node, in radians or robot lengths."""
-        return float(np.abs(steps * self._distance_scale).max())
+        return float(largest(steps.reshape(-1, self.layout.dof), self._distance_scale))
 
     def adaptation(self) -> Adaptation:
         """A new one, which has seen no motion yet."""
@@ -136,6 +136,11 @@ class Graph:
         node_std = np.repeat([100 * length_m, 100, 100, 100 / length_m, 10 * length_m, 10], 3)
         std = variables.join(np.tile(node_std, variables.count), variables.start_std)
         return MarginalPrior(Quadratic(np.diag(std**-2.0), np.zeros(variables.dof)), point)
+
+
+@twin
+def largest(steps: Array, scale: Array) -> Array:
+    return np.asarray(np.abs(steps * scale).max(initial=0.0))
 
 
 @twin

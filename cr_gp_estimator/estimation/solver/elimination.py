@@ -18,6 +18,7 @@ from cr_gp_estimator.estimation.solver.assembly import EARLIER, LATER, Cross, Te
 from cr_gp_estimator.estimation.solver.triangular import SolveError
 from cr_gp_estimator.geometry import compiled
 from cr_gp_estimator.geometry.arrays import Array
+from cr_gp_estimator.geometry.compiled import twin
 
 _NO_ENTRIES = np.empty((0, 2), np.int32), np.empty(0)
 
@@ -31,10 +32,15 @@ class Quadratic(NamedTuple):
 
     def shifted(self, offset: Array) -> Quadratic:
         """The same cost about a point `offset` away."""
-        change = blas.dsymv(1.0, self.hessian.T, offset, lower=True)
-        return Quadratic(
-            self.hessian, self.gradient + change, self.cost + float(offset @ (self.gradient + change / 2))
-        )
+        gradient, rise = shift(self.hessian, self.gradient, offset)
+        return Quadratic(self.hessian, gradient, self.cost + float(rise))
+
+
+@twin
+def shift(upper: Array, gradient: Array, offset: Array) -> tuple[Array, Array]:
+    """A quadratic's gradient at `offset`, and how much its cost has risen there."""
+    change = blas.dsymv(1.0, upper.T, offset, lower=True)
+    return gradient + change, offset @ (gradient + change / 2)
 
 
 class Conditional(NamedTuple):

@@ -78,9 +78,8 @@ class InterpolationNoise:
         """
         if not weights.all():
             kept = weights > 0
-            rows, spread, strengths, weights, before, fraction = (
-                part[kept] for part in (rows, spread, strengths, weights, before, fraction)
-            )
+            rows, spread, strengths = rows[kept], spread[kept], strengths[kept]
+            weights, before, fraction = weights[kept], before[kept], fraction[kept]
             if not kept.any():
                 return rows, before
         # Each sample stands for the part of its interval that is nearer to it than to any other.

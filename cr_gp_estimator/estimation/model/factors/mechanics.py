@@ -43,7 +43,7 @@ class CompatibilityFactor:
         rows = linearize_space(run.nodes[:, :-1], run.nodes[:, 1:], 0.5, self._expected, self._commutator_m2)
         densities = np.empty((len(rows), 1, 12))
         densities[..., :6], densities[:, 0, 6:] = self._slack, run.strengths[:, TWIST_GRADIENT]
-        return Linearized(rows.take(_POSE_AND_TWIST, axis=2), weakened(self._information, densities))
+        return Linearized(rows[:, :, _POSE_AND_TWIST], weakened(self._information, densities))
 
 
 class MomentFactor:

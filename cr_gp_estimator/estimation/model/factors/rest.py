@@ -21,11 +21,12 @@ class RestFactor:
     def __init__(self, variables: Variables, grid: Grid, profile: Profile) -> None:
         self.columns = variables.node(np.arange(grid.count))[:, D_STRAIN]
         self._rest = profile.rest_strain(grid.arclengths_m)
+        self._rows = np.tile(np.eye(6, 7), (1, grid.count, 1, 1))
         self._weights = (grid.shares_m[:, None] / profile.compliance(grid.arclengths_m) ** 2)[
             ..., None
         ] * np.eye(6)
 
     def linearize(self, run: Run) -> Linearized:
-        rows = np.empty((*run.nodes.shape[:2], 6, 7))
-        rows[..., :ERROR], rows[..., ERROR] = np.eye(6), run.nodes[..., STRAIN] - self._rest
+        rows = self._rows.repeat(len(run.nodes), axis=0)
+        rows[..., ERROR] = run.nodes[..., STRAIN] - self._rest
         return Linearized(rows, self._weights / run.strengths[:, REST, None, None])
