@@ -14,7 +14,10 @@ from cr_gp_estimator.estimation.model.mechanics.conditions import ConditionTrack
 from cr_gp_estimator.estimation.model.strengths import given_strengths
 from cr_gp_estimator.estimation.model.variables import Variables
 from cr_gp_estimator.geometry.arrays import Array
-from cr_gp_estimator.sensors import SensorModel
+from cr_gp_estimator.sensors import SensorModel, needs
+
+# A push can pass for a change of unmeasured tensions, so loads and motion get this many times the room.
+_UNKNOWN_TENSIONS = 2.5
 
 
 class Adaptation:
@@ -27,8 +30,12 @@ class Adaptation:
         mechanics: WrenchField | None,
     ) -> None:
         self._config, self._variables = config, variables
-        self._prior = DerivedPrior(config, grid, models) if config.prior.is_derived else None
-        self._conditions = mechanics and ConditionTracker(mechanics.rod, variables)
+        measured = {
+            tendon for m in models.values() if needs.TENSIONS in m.needs for tendon in m.sensor.tendons or ()
+        }
+        slack = _UNKNOWN_TENSIONS if mechanics and set(mechanics.rod.tendons) - measured else 1.0
+        self._prior = DerivedPrior(config, grid, models, slack) if config.prior.is_derived else None
+        self._conditions = mechanics and ConditionTracker(mechanics.rod, variables, slack)
 
     def observe(self, earlier: Array, later: Array, span_s: float) -> None:
         """Take in the two newest slices."""

@@ -54,7 +54,7 @@ _RISE_S, _FALL_S = 0.05, 0.8
 
 
 class DerivedPrior:
-    def __init__(self, config: Config, grid: Grid, models: Mapping[str, SensorModel]) -> None:
+    def __init__(self, config: Config, grid: Grid, models: Mapping[str, SensorModel], slack: float) -> None:
         profile, length_m = Profile(config), grid.length_m
         self._axis, self._extensible = config.robot.axis, config.robot.extensible
         self._period_s = 1 / config.window.rate_hz
@@ -67,7 +67,7 @@ class DerivedPrior:
         self._rest = profile.rest_strain(grid.arclengths_m)
         self._strain_unit = strain_unit * profile.compliance(grid.arclengths_m)
         self._shares, self._spans = grid.shares_m / length_m, grid.spans_m / length_m
-        self._si_units = _si_units(config, strain_unit**2, self._twist_unit**2)
+        self._si_units = _si_units(config, slack, strain_unit**2, self._twist_unit**2)
 
         self._seen_gradients = _seen_gradients(models)
         sees_torsion = any(m.measures(ORIENTATION) == 3 and m.sensor.arclength_m > 0 for m in models.values())
@@ -151,10 +151,12 @@ def _seen_gradients(models: Mapping[str, SensorModel]) -> float:
     return max(seen - 1, 1.0)
 
 
-def _si_units(config: Config, strain: Array, twist: Array) -> Array:
+def _si_units(config: Config, slack: float, strain: Array, twist: Array) -> Array:
     """[8, 6]: what takes each strength to SI units, given the squared units of strain and twist."""
     length_m = config.robot.length_m
-    in_time, along = (_MECHANICS_IN_TIME**2, _MECHANICS_ALONG**2) if config.mechanics else (1.0, 1.0)
+    in_time, along = (
+        ((slack * _MECHANICS_IN_TIME) ** 2, _MECHANICS_ALONG**2) if config.mechanics else (1.0, 1.0)
+    )
     return config.prior.scale**2 * np.array([
         strain * length_m,
         strain / length_m,

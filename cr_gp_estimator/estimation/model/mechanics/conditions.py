@@ -63,14 +63,14 @@ class Conditions(NamedTuple):
 
 
 class ConditionTracker:
-    def __init__(self, rod: ElasticRod, variables: Variables) -> None:
+    def __init__(self, rod: ElasticRod, variables: Variables, slack: float) -> None:
         self._rod, self._variables, grid = rod, variables, rod.grid
         self._across = np.abs(rod.rest[0, :3]) < 0.5
         places = grid.arclengths_m[rod.loaded] / grid.length_m
         shares = np.diff(places, prepend=0.0)
         shares[-1] += _TIP_SHARE
         weight_n = rod.masses_kg.sum() * np.linalg.norm(rod.gravity_m_s2)
-        floor_n = math.hypot(_LOAD_FLOOR * rod.force_n, _LOAD_PER_WEIGHT * weight_n)
+        floor_n = slack * math.hypot(_LOAD_FLOOR * rod.force_n, _LOAD_PER_WEIGHT * weight_n)
         self._least_densities = floor_n**2 * shares / places**_LEVER_POWER
         self._places = variables.named(*WRENCH_VARIABLES) - DOF * variables.count
         self._misfit_weights = 1 / np.r_[grid.spans_m / grid.length_m, TIP_SLACK][:, None]
