@@ -35,7 +35,7 @@ class Adaptation:
         }
         slack = _UNKNOWN_TENSIONS if mechanics and set(mechanics.rod.tendons) - measured else 1.0
         self._prior = DerivedPrior(config, grid, models, slack) if config.prior.is_derived else None
-        self._conditions = mechanics and ConditionTracker(mechanics.rod, variables, slack)
+        self._conditions = mechanics and ConditionTracker(mechanics.rod, variables, slack, config.prior.scale)
 
     def observe(self, earlier: Array, later: Array, span_s: float) -> None:
         """Take in the two newest slices."""

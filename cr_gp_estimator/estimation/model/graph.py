@@ -30,6 +30,7 @@ from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.compiled import twin
 from cr_gp_estimator.geometry.states import D_POSE, TWIST
 from cr_gp_estimator.sensors import needs, sensor_models
+from cr_gp_estimator.sensors.quantities import POSITION
 
 _STRENGTHS = 8 * 6
 
@@ -52,7 +53,8 @@ class Graph:
         rod = ElasticRod(config, grid, profile) if config.mechanics else None
         if rod is not None:
             further |= rod.variables(
-                any(need in needs.FORCES for model in models.values() for need in model.needs)
+                any(need in needs.FORCES for model in models.values() for need in model.needs),
+                any(model.measures(POSITION) and model.sensor.arclength_m > 0 for model in models.values()),
             )
         self.layout = variables = Variables(grid.count, further)
         self.mechanics = mechanics = None if rod is None else WrenchField(rod, variables)

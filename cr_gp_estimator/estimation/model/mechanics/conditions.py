@@ -63,14 +63,15 @@ class Conditions(NamedTuple):
 
 
 class ConditionTracker:
-    def __init__(self, rod: ElasticRod, variables: Variables, slack: float) -> None:
+    def __init__(self, rod: ElasticRod, variables: Variables, slack: float, scale: float) -> None:
         self._rod, self._variables, grid = rod, variables, rod.grid
+        self._scale = scale
         self._across = np.abs(rod.rest[0, :3]) < 0.5
         places = grid.arclengths_m[rod.loaded] / grid.length_m
         shares = np.diff(places, prepend=0.0)
         shares[-1] += _TIP_SHARE
         weight_n = rod.masses_kg.sum() * np.linalg.norm(rod.gravity_m_s2)
-        floor_n = slack * math.hypot(_LOAD_FLOOR * rod.force_n, _LOAD_PER_WEIGHT * weight_n)
+        floor_n = scale * slack * math.hypot(_LOAD_FLOOR * rod.force_n, _LOAD_PER_WEIGHT * weight_n)
         self._least_densities = floor_n**2 * shares / places**_LEVER_POWER
         self._places = variables.named(*WRENCH_VARIABLES) - DOF * variables.count
         self._misfit_weights = 1 / np.r_[grid.spans_m / grid.length_m, TIP_SLACK][:, None]
@@ -101,11 +102,10 @@ class ConditionTracker:
 
     def settings(self) -> Array:
         """One slice's `Conditions`, flat."""
-        slack_nm2 = (
+        slack_nm2 = _MISFIT_GAIN * self._misfit_nm2 + self._scale**2 * (
             (_SLACK_FLOOR * self._rod.moment_nm) ** 2
             + _SLACK_PER_TENDON**2 * self._tendon_nm2
             + _SLACK_PER_BEND**2 * self._bend_nm2
-            + _MISFIT_GAIN * self._misfit_nm2
         )
         open_share = _SLIP_SLIDING**2 + _SLIP_STUCK**2 * (1 - self._sliding**2)
         slip = 2 / SLIP_MEMORY_S * self._friction**2 * open_share

@@ -15,9 +15,10 @@ from cr_gp_estimator.estimation.model.profile import Profile
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.sensors.variable import Variable
 
-#: The further variables. The first five correct the data sheet.
+#: The further variables. The first six correct the data sheet.
 COMPLIANCE = "mechanics.compliance"  # the sheet's bending stiffness over the true one
 STRETCH = "mechanics.stretch"  # the same for the axial stiffness, as the tendons feel it
+LENGTH = "mechanics.length"  # the true length over the configured one, less 1
 MASS = "mechanics.mass"  # the true mass over the sheet's, times the compliance
 FRICTION = "mechanics.friction"
 DAMPING = "mechanics.damping"  # drag over momentum (1/s)
@@ -35,6 +36,8 @@ _MOST_LOADS = 8
 LOAD_MEMORY_S, SLIP_MEMORY_S = 0.75, 0.25
 # How far off the data sheet may be, and how long a correction to it holds.
 _SHEET_STD, _FRICTION_STD, _FIXED_STD, _SHEET_MEMORY_S = 0.2, 0.1, 1e-3, 600.0
+# A stiff rod that is a percent shorter than configured could otherwise meet its sensors only by buckling.
+_LENGTH_STD = 0.01
 _DAMPING_1_S, _DAMPING_STD_1_S = 1.0, 1.5
 # Of a tension, in units of the one that bends the rod by a radian.
 _MEAN_TENSION, _TENSION_MEMORY_S = 0.5, 1.0
@@ -84,7 +87,7 @@ class ElasticRod:
         offsets_m = np.roll([[*t.offset_m, 0.0] for t in sheet.tendons.values()], axis + 1, axis=-1).reshape(
             -1, 3
         )
-        tangent = np.eye(3)[axis]
+        self.tangent = tangent = np.eye(3)[axis]
         ends_m = np.array([tendon.end_m or length_m for tendon in sheet.tendons.values()])
         passes = grid.arclengths_m[:, None] <= ends_m + 1e-9 * length_m
         pull = np.hstack([np.broadcast_to(tangent, offsets_m.shape), np.cross(offsets_m, tangent)]).T
@@ -101,8 +104,11 @@ class ElasticRod:
         #: The nodes that may bear a load.
         self.loaded = np.unique(apart[nearest])
 
-    def variables(self, scale_is_measured: bool) -> dict[str, Variable]:
-        """Without a measured force, nothing tells a stiff rod pulled hard from a soft one pulled gently."""
+    def variables(self, scale_is_measured: bool, length_is_measured: bool) -> dict[str, Variable]:
+        """Without a measured force, nothing tells a stiff rod pulled hard from a soft one pulled gently.
+
+        A correction that no sensor sees is held fixed. It would drift to whatever makes the rod move least.
+        """
 
         def steady(start: float, std: float) -> Variable:
             return Variable.relaxing([std], _SHEET_MEMORY_S, [start])
@@ -117,6 +123,7 @@ class ElasticRod:
                 self.tensions_n.tolist(), _TENSION_MEMORY_S, (_MEAN_TENSION * self.tensions_n).tolist()
             ),
             SLIP: Variable.relaxing([_FRICTION_STD] * len(self.tendons), SLIP_MEMORY_S),
+            LENGTH: steady(0.0, _LENGTH_STD if length_is_measured else _FIXED_STD**2),
             MASS: steady(1.0, _SHEET_STD),
             DAMPING: steady(_DAMPING_1_S, _DAMPING_STD_1_S),
             LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=LOAD_MEMORY_S),
