@@ -96,7 +96,10 @@ def test_ctrl_c_ends_the_demo_with_its_results(tmp_path):
         os.killpg(demo.popen.pid, signal.SIGINT)
         figures = figures_of(demo)
     assert figures["duration_s"] < 100
-    assert figures["force_error_n"] < 0.035  # The pushes reach 0.04 and 0.07 N.
+    # The run starts anywhere in the motion, so the force's accuracy is tested elsewhere.
+    truth = read_recording(tmp_path / "demo_bag", load_config("demo_contact")).true_contact
+    assert figures["true_force_n_max"] == pytest.approx(np.linalg.norm(truth.force_n, axis=1).max(), abs=2e-3)
+    assert figures["force_n_max"] > 0
     with Bag(tmp_path / "demo_bag") as bag:
         assert {
             "/contact/wrench",
