@@ -29,6 +29,7 @@ from cr_gp_estimator.estimation.solver.window import SlidingWindow
 from cr_gp_estimator.estimation.status import Status
 
 _START_ITERATIONS = 40
+_YOUNG_S, _YOUNG_TOLERANCE = 0.5, 0.1
 
 
 class Estimator:
@@ -56,7 +57,7 @@ class Estimator:
             for name, intake in self._intake.sensors.items()
             if intake.model.reads_pose
         }
-        self._stepped_s, self._drifting = -math.inf, False
+        self._stepped_s, self._started_s, self._drifting = -math.inf, -math.inf, False
         self._adaptation = self._graph.adaptation()
         self._settings: Schedule | None = None
 
@@ -188,7 +189,13 @@ class Estimator:
             self._graph, self._window.posterior(), self._evidence, stale, self._intake.base_T_tracker
         )
 
+    def _tolerance(self, time_s: float) -> float:
+        """The derived prior is so stiff that it would hold on to a young estimate's rough linearisation."""
+        is_young = self._graph.adapts and time_s < self._started_s + _YOUNG_S
+        return self.config.solver.tolerance * (_YOUNG_TOLERANCE if is_young else 1.0)
+
     def _start(self, time_s: float) -> SlidingWindow:
+        self._started_s = time_s
         for readings in self._readings.values():
             readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
         if self._graph.adapts:
@@ -198,7 +205,7 @@ class Estimator:
         guess = self._guesser.guess(time_s, self._evidence._replace(readings=static))
         window = SlidingWindow(graph, self._start_times_s(time_s), guess, graph.start_prior(guess))
         iterations, screen = max(solver.max_iterations, _START_ITERATIONS), OutlierScreen(self._sensors)
-        self._solves = window.solve(self._evidence, -math.inf, iterations, solver.tolerance, screen)
+        self._solves = window.solve(self._evidence, -math.inf, iterations, self._tolerance(time_s), screen)
         for part in window.solution.residuals:
             if part.name in static and np.linalg.norm(part.after(window.solution.step)[-1]) > MISFIT_SIGMAS:
                 self._intake.sensors[part.name].status.missed += 1
@@ -215,7 +222,7 @@ class Estimator:
         solver, screen = self.config.solver, OutlierScreen(self._sensors, gated, window.solution.least_cost)
         changed_s = min((times[0] for times in new_times_s.values()), default=math.inf)
         self._solves = window.solve(
-            self._evidence, changed_s, solver.max_iterations, solver.tolerance, screen
+            self._evidence, changed_s, solver.max_iterations, self._tolerance(time_s), screen
         )
         return screen
 
