@@ -53,10 +53,11 @@ def test_the_references_noise_reaches_the_covariance():
     assert tip_std_m(1e-4) < 0.003 < 0.01 < tip_std_m(0.1)
 
 
-def test_saying_that_the_base_moves_smoothly_steadies_the_rates():
-    def rate_error(acceleration_std):
-        config = moving(robot__base_acceleration_std=acceleration_std)
+def test_saying_that_the_base_moves_smoothly_takes_its_noise_out_of_the_rates():
+    def rate_error(config):
         steps = list(replay(config, BENT.sense(config, 1.5, noise=0.3), 0.0, 1.5))[15:]
         return np.mean([np.linalg.norm(step.estimate.query(LENGTH_M).twist[0, 3:]) for step in steps])
 
-    assert rate_error([0.5, 1.0]) < rate_error(None) / 2
+    on_a_fixed_base = rate_error(tuned())
+    assert rate_error(moving()) > 1.5 * on_a_fixed_base
+    assert rate_error(moving(robot__base_acceleration_std=[0.5, 1.0])) < 1.05 * on_a_fixed_base

@@ -45,6 +45,8 @@ _TWIST_PER_ROUGHNESS, _TWIST_PER_SPEED = (1.0, 1.0, 1.2, 1.2), 0.1
 _LEAST_SPEED = 0.2
 _LEAST_ACCELERATION, _ACCELERATION_GAIN = 1.0, 16.0
 _OPEN_RATE_PER_CHANGE = 0.14
+# Slices further apart than this miss much of a rod's vibration, so more is open than their changes show.
+_RESOLVED_S = 1 / 30
 
 # With mechanics, which knows the loads, less is left open over time and far less between nodes.
 _MECHANICS_IN_TIME, _MECHANICS_ALONG = 0.75, 0.05
@@ -125,7 +127,7 @@ class DerivedPrior:
             (roughness * _TWIST_PER_ROUGHNESS + speed * _TWIST_PER_SPEED) / self._period_s,
             _LEAST_ACCELERATION**2 + _ACCELERATION_GAIN * change,
             roughness,
-            change,
+            change * min(max(self._period_s / _RESOLVED_S, 1.0), 2.0) ** 2,
             _OPEN_RATE_PER_CHANGE * change * self._period_s**2,
         ])  # fmt: skip
         return by_kind[:, self._kinds] * self._si_units

@@ -57,13 +57,14 @@ class ShapeGuesser:
         return self._graph.resampled(min(attempts, key=_cost).solved, graph)
 
     def next_slice(self, newest: Array, ahead_s: float) -> Array:
-        """The guess of the slice after the newest: at constant twist, unless that would turn the rod far.
+        """The guess of the slice after the newest: at constant twist, unless the rod turns very fast.
 
         Such a twist mostly comes from a jump in a sensor. Following it would overshoot into a buckled shape
         that meets the samples too, so the rod is then guessed to have stopped.
         """
         states = self._graph.layout.states
-        if ahead_s * np.abs(states(newest)[:, TWIST][:, 3:]).max() <= _MOST_EXTRAPOLATED_RAD:
+        turn_rad = np.abs(states(newest)[:, TWIST][:, 3:]).max() / self._graph.config.window.rate_hz
+        if turn_rad <= _MOST_EXTRAPOLATED_RAD:
             return self._graph.predicted(newest, ahead_s)
         stopped = newest.copy()
         states(stopped)[:, TWIST] = 0.0
