@@ -33,8 +33,8 @@ GROSS_RAD = 0.6
 _FITS_RAD, _WITNESS_RAD = 0.3, 1.0
 # Shares of a span's length: how far a rod may differ from the simplest one, and where units are wrong.
 _LENGTH_SLACK, _ABSURD_LENGTH = 0.08, 3.0
-# The further a rod is bent, the less a position alone says about its length.
-_LEEWAY_PER_RAD2 = 0.4
+# A position alone says little about the length of a rod that is bent further than this.
+_BENT_RAD = 1.0
 _BASE_TURN_RAD, _BASE_MOVE_LENGTHS = 0.25, 0.1
 # No tendon or push twists a clamped rod back and forth by this much.
 _WIDEST_TORSION_RAD = 2.0
@@ -122,9 +122,12 @@ class PlaceCheck:
         ):
             return
         off_rad, slack = _typical_rad(self._deviation(span)), self._slack(name)
-        leeway = 1 + _LEEWAY_PER_RAD2 * (span.arc_turn**2).sum(axis=1) * (not span.known_turns)
-        shortest = np.percentile(span.length_m / leeway, 10) / wanted_m
-        longest = np.percentile(span.length_m * leeway, 90) / wanted_m
+        telling_m = span.length_m[
+            (np.linalg.norm(span.arc_turn, axis=1) < _BENT_RAD) | (span.known_turns > 0)
+        ]
+        if len(telling_m) < FEWEST_SAMPLES:
+            telling_m = np.array([wanted_m])
+        shortest, longest = np.percentile(telling_m, (10, 90)) / wanted_m
         shortest = max(shortest, np.percentile(np.linalg.norm(span.chord_m, axis=1), 80) / wanted_m)
         too_long = not config.robot.extensible and np.median(span.length_m) > (1 + slack / 2) * wanted_m
         if (off_rad > GROSS_RAD or too_long) and (found := self._explained(name, span, too_long)):
@@ -141,7 +144,7 @@ class PlaceCheck:
             )
             self.verdicts[name] = SetupFault("base_moves", finding)
         elif not config.robot.extensible and (shortest > 1 + slack or longest < 1 - 1.5 * slack):
-            found_m = self.near_m + np.median(span.length_m)
+            found_m = self.near_m + max(np.median(telling_m), shortest * wanted_m)
             finding = (
                 f"Its readings put it about {found_m:.3g} m along the robot, not "
                 f"{config.sensors[name].arclength_m:g} m."
