@@ -1,7 +1,8 @@
 """Write a short, commented configuration for your robot.
 
-With a recording, it finds the sensors, their topics or files, and their noise, and then checks the result
-against that recording. Without --length, on a terminal, it asks for what it needs.
+Given a recording, it finds the sensors in it, with their topics or files and their noise. It then warns if
+the recording contradicts the result. On a terminal, it asks for what it needs unless you give --length.
+Lines that are guesses are marked CHECK in the file.
 
 Examples:
   cr-gp init my_bag --out my_robot.yaml
@@ -38,32 +39,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_force_argument(parser)
 
     robot = parser.add_argument_group("robot")
-    robot.add_argument("--length", type=options.positive, metavar="METRES", help="of the backbone")
-    robot.add_argument("--base", choices=BASES, help="turning means about the backbone (default: clamped)")
-    robot.add_argument("--extensible", action="store_true", help="its length changes by over a few percent")
-    robot.add_argument("--axis", choices=("x", "y", "z"), help="the body axis along the backbone")
-    robot.add_argument("--gravity", type=_numbers(3), metavar="X,Y,Z", help="in the base frame, in m/s^2")
+    robot.add_argument("--length", type=options.positive, metavar="METRES", help="the length of the backbone")
+    about = "whether the base is fixed, turns about the backbone, or moves freely (default: clamped)"
+    robot.add_argument("--base", choices=BASES, help=about)
+    about = "the robot changes its length by more than a few percent"
+    robot.add_argument("--extensible", action="store_true", help=about)
+    about = "the axis along which the backbone leaves the base (default: as recorded, or else z)"
+    robot.add_argument("--axis", choices=("x", "y", "z"), help=about)
+    about = "gravity in the base frame, in m/s^2; accelerometers and --mass need it"
+    robot.add_argument("--gravity", type=_numbers(3), metavar="X,Y,Z", help=about)
 
     sensors = parser.add_argument_group("sensors and references (each flag is repeatable)")
     for flag, parse, metavar, about in (
         ("sensor", options.assignment, "NAME=TYPE", "add a sensor, or say which type a recorded one is"),
-        ("at", options.named_number, "NAME=METRES", "its arclength from the base"),
-        ("mount", _named(_numbers(3, 7)), "NAME=X,Y,Z[,QX,QY,QZ,QW]", "its pose in the backbone's frame"),
-        ("noise", _named(_numbers(1, 2, 3, 6)), "NAME=STD[,STD]", "its accuracy: linear, then angular"),
-        ("reference", str, "NAME", "take a recorded pose or position as ground truth"),
-        ("skip", str, "NAME", "leave a recorded one out"),
+        ("at", options.named_number, "NAME=METRES", "how far along the backbone it sits"),
+        ("mount", _named(_numbers(3, 7)), "NAME=X,Y,Z[,QX,QY,QZ,QW]", "its offset from the backbone"),
+        ("noise", _named(_numbers(1, 2, 3, 6)), "NAME=STD[,STD]", "its standard deviation in SI units"),
+        ("reference", str, "NAME", "use a recorded pose or position as ground truth, not as a sensor"),
+        ("skip", str, "NAME", "leave out a recorded sensor or reference"),
     ):
         sensors.add_argument(
             f"--{flag}", action="append", default=[], type=parse, metavar=metavar, help=about
         )  # type: ignore[arg-type]
 
-    mechanics = parser.add_argument_group("mechanics (optional)")
+    mechanics = parser.add_argument_group("mechanics (optional; all of these need --stiffness)")
     for flag, metavar, about in (
-        ("stiffness", "EI", "in bending, in N m^2"),
-        ("torsion-stiffness", "GJ", "in N m^2"),
-        ("axial-stiffness", "EA", "in N, if the rod stretches"),
-        ("mass", "KG_PER_M", "mass per length; it needs --gravity"),
-        ("friction", "MU", "the tendons' coefficient of friction"),
+        ("stiffness", "EI", "the bending stiffness, in N m^2"),
+        ("torsion-stiffness", "GJ", "the torsional stiffness, in N m^2 (default: three quarters of EI)"),
+        ("axial-stiffness", "EA", "the axial stiffness, in N (default: the rod does not stretch)"),
+        ("mass", "KG_PER_M", "the mass per metre of backbone; it needs --gravity"),
+        ("friction", "MU", "the tendons' coefficient of friction (default: 0.1)"),
     ):
         mechanics.add_argument(f"--{flag}", type=options.finite, metavar=metavar, help=about)
     mechanics.add_argument(
@@ -82,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.out.suffix.lower() not in (".yaml", ".yml") or args.out.resolve().name == "metadata.yaml":
-        raise InputError(f"{args.out} is no name for a configuration. Give --out one such as my_robot.yaml.")
+        raise InputError(f"{args.out} cannot be a configuration. Give --out a name such as my_robot.yaml.")
     check_output(args.out, args.force)
     draft = Draft(args, asks=args.length is None and sys.stdin.isatty())
     changes = {key: parse_yaml(text) for key, text in args.set}
@@ -119,7 +124,9 @@ def _numbers(*counts: int) -> Callable[[str], list[float]]:
         found = [options.finite(part) for part in text.strip("[] ").split(",")]
         if len(found) not in counts:
             wanted = " or ".join(map(str, counts))
-            raise argparse.ArgumentTypeError(f"'{text}' is not {wanted} numbers with commas between them")
+            raise argparse.ArgumentTypeError(
+                f"expected {wanted} numbers with commas between them, not '{text}'"
+            )
         return found
 
     return numbers

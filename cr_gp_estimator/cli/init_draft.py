@@ -74,7 +74,10 @@ class Draft:
         args = self._args
         found, unread = discover(args.recording, self._models) if args.recording else ([], [])
         if unread:
-            options.warn(f"Left out, as no sensor of this robot: {', '.join(map(repr, unread))}.")
+            options.warn(
+                f"Left out, because no type of sensor can read them: {', '.join(map(repr, unread))}. "
+                "Accelerometers need --gravity, and forces and tendons need --stiffness and --tendon."
+            )
         if not args.recording:
             self._types = self._types or {"tip": "pose"}
             found = [Found(name, "", {}) for name in self._types]
@@ -249,7 +252,7 @@ class Draft:
             return ask(question, options.within(0, self._length_m), "" if guess_m is None else f"{guess_m:g}")
         if guess_m is None:
             raise InputError(
-                f"Nothing says where '{item.name}' sits. Give its distance from the base with "
+                f"It is not known where '{item.name}' sits. Give its distance from the base with "
                 f"--at {item.name}=METRES, or leave it out with --skip {item.name}."
             )
         self.notes[f"{key}.arclength_m"] = "CHECK: guessed from its name or its readings"

@@ -28,6 +28,15 @@ def test_gyros_alone_tell_motion_from_rest_despite_a_bias():
     assert split(config, [recorded(planted, 5.0, Bending())]).moved
 
 
+def test_a_robot_that_creeps_is_not_at_rest():
+    class Creeping(Bending):
+        def pose(self, arclength_m, times_s):
+            return super().pose(arclength_m, np.asarray(times_s) / 1000)
+
+    parts = split(nominal(), [recorded({}, 16.0, Creeping(4.0))])
+    assert parts.moved and not parts.still
+
+
 def test_dense_references_are_thinned():
     whole = recorded({}, references=True)
     times_s = np.arange(0.0, 6.0, 1 / 250)

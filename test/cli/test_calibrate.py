@@ -5,18 +5,26 @@ import pytest
 
 from cr_gp_estimator.cli.main import main
 from cr_gp_estimator.configuration import load_config, save_config
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.recordings.csv.folder import write_folder
 from support.calibration import gap, nominal, pose, recorded
 
 MOUNT = pose(0.01, -0.008, 0.0, 0.05, 0.0, -0.08)
+ROOM = pose(1.0, -2.0, 0.5, 0.3, 1.2, -0.7)
 
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
+    """Its motion capture is in the room's frame, and now and then flips a marker."""
     folder = tmp_path_factory.mktemp("lab")
     planted = {"sensors.aurora1.mount": MOUNT, "sensors.gyro_ee.time_offset_s": -0.015}
-    write_folder(folder / "run", recorded(planted, 4.0, references=True).recording, nominal(), False)
-    save_config(nominal(), folder / "robot.yaml")
+    recording = recorded(planted, 4.0, references=True).recording
+    for reference in recording.references.values():
+        reference.base_T_marker[:] = se3.inverse(se3.from_xyz_quat(ROOM)) @ reference.base_T_marker
+        reference.base_T_marker[[21, 40], :3, :2] *= -1
+    write_folder(folder / "run", recording, nominal(), False)
+    in_room = {f"references.{name}.tracker": "room" for name in recording.references}
+    save_config(nominal(**in_room, **{"trackers.room.pose": ROOM}), folder / "robot.yaml")
     return folder
 
 
@@ -26,9 +34,11 @@ def calibrate(lab, *flags):
 
 def test_it_writes_a_better_configuration_and_reports_on_held_out_data(lab, tmp_path, capsys):
     original = (lab / "robot.yaml").read_bytes()
-    keep = ["--keep", "boundaries", "--keep", "prior.*_std", "--keep", "sensors.gyro_*.noise_std"]
+    keep = ["--keep", "boundaries", "--keep", "prior", "--keep", "sensors.gyro_*.noise_std"]
+    keep += ["--keep", "sensors.aurora0.noise_std"]
     assert calibrate(lab, "--out", tmp_path / "new.yaml", "--json", *keep) == 0
-    summary, config = json.loads(capsys.readouterr().out), load_config(tmp_path / "new.yaml")
+    out, err = capsys.readouterr()
+    summary, config = json.loads(out), load_config(tmp_path / "new.yaml")
 
     assert (lab / "robot.yaml").read_bytes() == original
     assert summary["with_reference"] and summary["held_out_s"] > 0.5
@@ -39,8 +49,10 @@ def test_it_writes_a_better_configuration_and_reports_on_held_out_data(lab, tmp_
     assert config.sensors["gyro_ee"].time_offset_s == pytest.approx(-0.015, abs=0.002)
     assert "sensors.aurora0.time_offset_s" in summary["unexcited"]
     assert config.boundaries == nominal().boundaries
-    assert config.prior.acceleration_std == nominal().prior.acceleration_std
-    assert config.prior.profile
+    assert config.prior == nominal().prior
+    assert config.sensors["aurora1"].noise_std[-1] < 2 * nominal().sensors["aurora1"].noise_std[-1]
+    assert summary["after"]["tip_rad"] < 0.02 and "flip" in err
+    assert "s: fitting time offsets and mounts" in err and "worse" not in err
 
 
 def test_sensors_only_ignores_the_references_and_says_what_it_did(lab, tmp_path, capsys):

@@ -119,7 +119,7 @@ def test_it_writes_mechanics(init):
         (["--length", "1", "--tendon", "a=0.01,0"], "--stiffness"),
         (["--length", "1", "--reference", "tip"], "No sensor"),
         (["--length", "1", "--out", "mine.yaml"], "--force"),
-        (["--length", "1", "--out", "tip.csv", "--force"], "no name for a configuration"),
+        (["--length", "1", "--out", "tip.csv", "--force"], "cannot be a configuration"),
     ],
 )
 def test_bad_requests_are_refused_and_nothing_is_written(tmp_path, monkeypatch, capsys, flags, cause):
