@@ -6,7 +6,7 @@
 #   tip error (rad)                 0.0390    0.0257
 #   body error (mm)                  12.65      5.64
 #   body error (rad)                0.1138    0.0790
-#   NEES (6 is honest)                 9.0       8.3
+#   NEES (ideally 6)                   9.0       8.3
 #   error in dropouts (mm)           13.84     11.53
 /**:
   ros__parameters:

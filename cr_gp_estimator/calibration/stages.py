@@ -127,12 +127,13 @@ class Stages:
                 restored = {"nodes": robot.nodes, "node_arclengths_m": robot.node_arclengths_m}
                 improved = shape.improve(coarse(knotted), 3, self._report)
                 self.config = updated(improved, {"robot": restored, "window.lag_s": window.lag_s})
-        with self._stage("noise and prior", 0.4):
+        with self._stage("noise and prior", 0.62):
             self._fit(consistency.fit_strengths, self._strengths())
             self._change(noise.outlier_thresholds(self._original, self.config))
-        if self._verdicts.get(_SHAPE):
-            with self._stage(_SHAPE, 0.22):
-                self.config = shape.improve(self.config, 1, self._report)
+            if self._verdicts.get(
+                _SHAPE
+            ):  # it was fitted under the old strengths, so they are judged together
+                self.config = shape.improve(self.config, 1, lambda _: None)
         self._note(along, shape.excited)
         everything = self._strengths()
         if len(self._open(everything)) == len(everything):  # scaling only some would move the mean

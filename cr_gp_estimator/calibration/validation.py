@@ -22,8 +22,10 @@ _TOLERATED = 0.03
 def against_references(config: Config, pieces: Sequence[Piece]) -> Figures:
     """The live `tip_mm`, `tip_rad`, `body_mm`, `body_rad` and `nees`, and `dropout_mm` at the tip."""
     length_m = config.robot.length_m
-    summary = summarize(_pooled(live_errors(config, piece) for piece in pieces), length_m)
+    places = _pooled(live_errors(config, piece) for piece in pieces)
+    summary = summarize(places, length_m)
     figures = headline(summary) | ({"ideal_nees": summary["all"].ideal_nees} if summary else {})
+    figures["body_references"] = len(places) - ("tip" in summary)
     if "tip" not in summary:
         return figures
     inside = (
@@ -55,10 +57,11 @@ def from_sensors(config: Config, pieces: Sequence[Piece]) -> Figures:
 
 
 def error_growth(before: Figures, after: Figures, units: tuple[str, ...] = ("_mm", "_rad")) -> float:
-    """The mean logarithm of the ratios of the errors: below 0 if they have shrunk."""
+    """The mean logarithm of the errors' ratios, below 0 if they have shrunk. Each reference counts alike."""
     keys = [key for key in before if key.endswith(units)]
     ratios = [(after.get(key, np.inf) + 1e-9) / (before[key] + 1e-9) for key in keys]
-    return float(np.log(ratios).mean()) if keys else 0.0
+    weights = [before["body_references"] if key.startswith("body") else 1.0 for key in keys]
+    return float(np.average(np.log(ratios), weights=weights)) if keys else 0.0
 
 
 def improves(before: Figures, after: Figures) -> bool:
