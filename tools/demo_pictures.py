@@ -27,16 +27,12 @@ from cr_gp_estimator.nodes.demo.track import Track
 from cr_gp_estimator.nodes.demo.world import true_config
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.simulation import simulate_motion
-from tools.trials import ROOT
+from tools.trials import ROOT, cr_gp
 
 CONFIG = "demo_contact"
 FRAME_MS, STEPS_A_FRAME = 70, 2  # about as fast as it ran
 COLOURS = 48
 REPORT_PIXELS = "1320,1570"
-
-
-def cr_gp(*words):
-    subprocess.run([sys.executable, "-m", "cr_gp_estimator", *map(str, words)], check=True)
 
 
 def recorded_track(bag_path, config):

@@ -1,6 +1,8 @@
-"""Where the real robot's recordings are, and the four trials among them."""
+"""Where the recordings are, the paper's four trials among them, and a way to run `cr-gp` on them."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -12,3 +14,15 @@ REAL_TRIALS = {
     "Impulse 1": ("fast_contact", 20.0, 30.0),
     "Slow Free Space": ("slow_free_space", 19.0, 29.0),
 }
+
+
+def recorded(folder):
+    """A recording's path. The program ends with advice if it is not there."""
+    if not (DATA / folder).is_dir():
+        sys.exit(f"There is no recording '{folder}'. Set CR_GP_DATA to the folder that holds it.")
+    return DATA / folder
+
+
+def cr_gp(*words):
+    command = [sys.executable, "-m", "cr_gp_estimator", *map(str, words)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -32,7 +32,7 @@ def main() -> int:
         "--data",
         type=Path,
         default=DATA,
-        help="the folder of the authors' recordings (default: $CR_GP_DATA, or ../shared/data)",
+        help="the folder of the authors' recordings (default: $CR_GP_DATA)",
     )
     args = parser.parse_args()
     for trial in TRIALS.values():

@@ -1,0 +1,3 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
