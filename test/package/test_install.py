@@ -63,7 +63,9 @@ def test_a_wheel_built_from_the_source_archive(repository, home):
     (wheel,) = (home / "dist").glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         packed = set(archive.namelist())
-    sources = [file for file in (repository / "cr_gp_estimator").rglob("*.*") if file.suffix != ".c"]
+    sources = [
+        file for file in (repository / "cr_gp_estimator").rglob("*.*") if file.suffix not in (".c", ".h")
+    ]
     assert {str(file.relative_to(repository)) for file in sources} <= packed
     shutil.rmtree(repository)
 
