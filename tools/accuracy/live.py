@@ -8,10 +8,11 @@ from cr_gp_estimator import Estimator
 from cr_gp_estimator.estimation.offline import replay
 from cr_gp_estimator.estimation.status import Status
 from cr_gp_estimator.evaluation.contact import ContactEvaluation
-from cr_gp_estimator.evaluation.metrics import headline, reference_errors, summarize
+from cr_gp_estimator.evaluation.metrics import SETTLE_S, headline, reference_errors, summarize
 from cr_gp_estimator.evaluation.tables import tabulate
 from cr_gp_estimator.recordings import Recording, read_recording
 from cr_gp_estimator.recordings.estimate_csv import ContactTable, EstimateTable
+from cr_gp_estimator.recordings.recording import TrueContact
 from cr_gp_estimator.sensors.samples import Samples
 from tools.trials import REAL_TRIALS, recorded
 
@@ -42,7 +43,10 @@ class LiveRun:
         return headline(summarize(errors, self.table.arclengths_m[-1]))
 
     def contact(self):
-        return ContactEvaluation.of(self.table, self.recording.true_contact).scores
+        truth = self.recording.true_contact
+        inside = truth.stamps_s > self.span_s[0] + SETTLE_S
+        truth = TrueContact(truth.stamps_s[inside], truth.arclength_m[inside], truth.wrench[inside])
+        return ContactEvaluation.of(self.table, truth).scores
 
 
 def run_live(config, folder, span_s=None, blackout=None, settle_s=0.0):

@@ -7,7 +7,7 @@ import numpy as np
 from cr_gp_estimator.estimation.model.factors.base import ERROR, Linearized, Run
 from cr_gp_estimator.estimation.model.factors.space import weakened
 from cr_gp_estimator.estimation.model.mechanics.balance import WrenchField
-from cr_gp_estimator.estimation.model.mechanics.elastic_rod import DAMPING, LOADS, MASS
+from cr_gp_estimator.estimation.model.mechanics.elastic_rod import COMPLIANCE, DAMPING, LOADS, MASS
 from cr_gp_estimator.estimation.model.mechanics.wrenches import (
     D_OWN_STRAIN,
     D_ROTATION,
@@ -25,6 +25,7 @@ _POSITION, _ROTATION, _STRAIN, _VELOCITY, _NEXT_ROTATION, _NEXT_STRAIN, _LOAD = 
     slice(i, i + 3) for i in range(0, 21, 3)
 )
 _MASS, _DAMPING, _WRENCH = 21, 22, slice(23, -1)
+_COMPLIANCE = _WRENCH.start
 _EYE = np.eye(3)
 # The slack of the balance of forces over a second: in EI / L², and in the mass times a length per second².
 _FORCE_SLACK, _INERTIA_SLACK = 0.0037, 0.018
@@ -61,13 +62,20 @@ class ForceFactor:
         self.variance = shares * ((_FORCE_SLACK * rod.force_n) ** 2 + (_INERTIA_SLACK * inertia_n) ** 2)
 
     def linearize(self, run: Run) -> Linearized:
-        return Linearized(self.rows(run)[0], _EYE * _LONE_SLICE_S / self.variance[:, None, None])
+        rows = self.rows(run)[0]
+        rows[..., _COMPLIANCE] += rows[..., _MASS]
+        return Linearized(rows, _EYE * _LONE_SLICE_S / self.variance[:, None, None])
+
+    def mass_gain(self, run: Run) -> Array:
+        """[K]: what multiplies the sheet's mass. `rows` has its derivative in the mass's column alone."""
+        places = self._field.variables.places
+        return run.further[:, places[COMPLIANCE].start] + run.further[:, places[MASS].start]
 
     def rows(self, run: Run) -> tuple[Array, Array]:
         """[K, N, 3, W + 1] of the net force, and of the velocity."""
         rod, places, further = self._field.rod, self._field.variables.places, run.further
         loads_n = further.take(self._loads, axis=1), self._has_load
-        gain, damping = further[:, places[MASS].start], further[:, places[DAMPING].start]
+        gain, damping = self.mass_gain(run), further[:, places[DAMPING].start]
         wrenches = self._field.at(run).rows
         return force_rows(run.nodes, wrenches, *loads_n, gain, damping, rod.masses_kg, rod.gravity_m_s2)
 
@@ -125,8 +133,9 @@ class MomentumFactor:
     def linearize(self, run: Run) -> Linearized:
         nodes, (force, velocity), spans_s = run.nodes, self._force.rows(run), run.spans_s[:, None]
         ends = nodes[:-1], nodes[1:], force[:-1], force[1:], velocity[:-1], velocity[1:]
-        gain = run.further[1:, self._field.variables.places[MASS]]
+        gain, width = self._force.mass_gain(run)[1:, None], force.shape[-1] - 1
         rows = momentum_rows(*ends, spans_s, self._field.rod.masses_kg, gain, self._late_share)
+        rows[..., _COMPLIANCE:ERROR:width] += rows[..., _MASS:ERROR:width]
         return Linearized(rows, weakened(self._information, spans_s[..., None] ** _SPAN_POWERS))
 
 

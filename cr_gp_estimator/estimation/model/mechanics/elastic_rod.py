@@ -19,7 +19,7 @@ from cr_gp_estimator.sensors.variable import Variable
 COMPLIANCE = "mechanics.compliance"  # the sheet's bending stiffness over the true one
 STRETCH = "mechanics.stretch"  # the same for the axial stiffness, as the tendons feel it
 LENGTH = "mechanics.length"  # the true length over the configured one, less 1
-MASS = "mechanics.mass"  # the true mass over the sheet's, times the compliance
+MASS = "mechanics.mass"  # the true mass over the sheet's, less 1, times the compliance
 FRICTION = "mechanics.friction"
 DAMPING = "mechanics.damping"  # drag over momentum (1/s)
 TENSIONS = "mechanics.tensions"
@@ -36,6 +36,8 @@ _MOST_LOADS = 8
 LOAD_MEMORY_S, SLIP_MEMORY_S = 0.75, 0.25
 # How far off the data sheet may be, and how long a correction to it holds.
 _SHEET_STD, _FRICTION_STD, _FIXED_STD, _SHEET_MEMORY_S = 0.2, 0.1, 1e-3, 600.0
+# A lighter rod explains any noise in the accelerations more cheaply, so the mass is kept near the sheet's.
+_MASS_STD, _MASS_MEMORY_S = 0.06, 10.0
 # A stiff rod that is a percent shorter than configured could otherwise meet its sensors only by buckling.
 _LENGTH_STD = 0.01
 _DAMPING_1_S, _DAMPING_STD_1_S = 1.0, 1.5
@@ -124,7 +126,7 @@ class ElasticRod:
             ),
             SLIP: Variable.relaxing([_FRICTION_STD] * len(self.tendons), SLIP_MEMORY_S),
             LENGTH: steady(0.0, _LENGTH_STD if length_is_measured else _FIXED_STD**2),
-            MASS: steady(1.0, _SHEET_STD),
+            MASS: Variable.relaxing([_MASS_STD], _MASS_MEMORY_S),
             DAMPING: steady(_DAMPING_1_S, _DAMPING_STD_1_S),
             LOADS: Variable([self.force_n] * loads, [self.force_n] * loads, memory_s=LOAD_MEMORY_S),
         }
