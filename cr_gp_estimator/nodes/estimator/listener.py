@@ -24,6 +24,8 @@ _MOVING_QOS = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT
 _STATIC_QOS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # After this long, a frame that has not been heard of is taken not to exist.
 _DISCOVERY_S = 1.9
+# A static publisher that is known but silent gets longer, since DDS may repeat a lost message only after 3 s.
+_DELIVERY_S = 5.0
 # Further than this outside the window, a stamp is not late or early but on another clock.
 _OTHER_CLOCK_S = 3.0
 
@@ -41,7 +43,7 @@ class TfListener:
         self._estimate_frames = EstimateFrames(config)
         self._sent: set[Transform] = set()
         self._echo: bytes | None = None
-        self._started_s = time.monotonic()
+        self._node, self._started_s, self._statics_heard = node, time.monotonic(), 0
         self._static, self.moving = self.queues = tuple(
             Queue(node.create_subscription(TFMessage, topic, lambda _: None, qos), raw=True)
             for topic, qos in ((TF_STATIC, _STATIC_QOS), (TF, _MOVING_QOS))
@@ -50,7 +52,10 @@ class TfListener:
     @property
     def settled(self) -> bool:
         """Whether there has been time to hear from the publishers that were running before this node."""
-        return time.monotonic() - self._started_s > _DISCOVERY_S
+        waited_s = time.monotonic() - self._started_s
+        if not _DISCOVERY_S < waited_s < _DELIVERY_S:
+            return waited_s > _DISCOVERY_S
+        return self._statics_heard >= self._node.count_publishers(self._static.subscription.topic_name)
 
     def on_our_clock(self, stamp_ns: int, now_ns: int) -> bool:
         return stamp_ns != 0 and abs(stamp_ns - now_ns) <= self.max_offset_ns
@@ -86,6 +91,7 @@ class TfListener:
 
     def _take(self, queue: Queue) -> Iterator[tuple[Transform, int]]:
         for data, arrived_ns in queue.take():
+            self._statics_heard += queue is self._static
             if self._echo and data.startswith(self._echo):  # the middleware may pad it
                 continue
             with suppress(InputError):  # tf2 drops a damaged message too
