@@ -1,5 +1,5 @@
-# The tendon-driven robot of Teetaert et al. (arXiv 2510.01381), as well as we can estimate it without
-# calibrating against motion capture. docs/accuracy.md says how the values were found.
+# The tendon-driven robot of Teetaert et al. (arXiv 2510.01381), with a prior tuned for it. Motion capture
+# chose the prior's scale and ingredients, but no mount or rest shape. docs/accuracy.md says how.
 # Each _std is [linear, angular], or one value per axis [x, y, z, rx, ry, rz] with z along the backbone.
 /**:
   ros__parameters:

@@ -24,5 +24,9 @@ def recorded(folder):
 
 
 def cr_gp(*words):
+    """What the command prints. If it fails, the program ends with its message."""
     command = [sys.executable, "-m", "cr_gp_estimator", *map(str, words)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        sys.exit(result.stderr)
+    return result.stdout

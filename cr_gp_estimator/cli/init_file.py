@@ -63,7 +63,7 @@ def _yaml(value: Any) -> str:
     if isinstance(value, (list, tuple)):
         return f"[{', '.join(map(_yaml, value))}]"
     if isinstance(value, float):
-        return repr(float(value) + 0.0).replace("inf", ".inf")
+        return repr(float(f"{value:.14g}") + 0.0).replace("inf", ".inf")
     # rcl reads words such as y, no and off as booleans.
     is_plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][\w/]*", value, re.ASCII)
     if is_plain and value.lower() not in ("y", "n", "yes", "no", "on", "off", "true", "false", "null"):

@@ -13,9 +13,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 from cr_gp_estimator.configuration import load_config, save_config
 from cr_gp_estimator.geometry import compiled
 from tools.bench import node, plot
-from tools.bench.replay import Row, cr_gp
+from tools.bench.replay import Row
 from tools.bench.workload import RECORDING, ROBOTS, START_S, measure, medians
 from tools.bench.yardstick import yardstick_s
+from tools.trials import cr_gp
 
 PERIOD_MS = 1000 / 30
 ROUNDS = 5

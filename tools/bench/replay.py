@@ -8,7 +8,6 @@ Exits with 1 if a target is missed. `bag` needs the recordings, in the folder th
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -30,7 +29,7 @@ from cr_gp_estimator.nodes.process_group import keep_ros_on_this_machine, runnin
 from cr_gp_estimator.nodes.processes import LaunchedRobot, replay_processes
 from cr_gp_estimator.recordings import read_recording
 from cr_gp_estimator.recordings.estimate_csv import EstimateTable, read_estimate
-from tools.trials import DATA, REAL_TRIALS
+from tools.trials import DATA, REAL_TRIALS, cr_gp
 
 TRIAL, START_S, END_S = REAL_TRIALS["Fast Contact"]
 NODES = 17
@@ -50,14 +49,6 @@ class Row(NamedTuple):
         verdict = "met" if self.met else "MISSED"
         target = f"{self.target[0]:g} to {self.target[1]:g}: {verdict}" if self.target else ""
         return f"{self.name:<58}{self.value:9.3f}   {target}".rstrip()
-
-
-def cr_gp(*arguments: object) -> str:
-    command = [sys.executable, "-m", "cr_gp_estimator", *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
-    if result.returncode:
-        sys.exit(result.stderr)
-    return result.stdout
 
 
 def tips_over_dds(robot: LaunchedRobot, bag: Path, log: Path) -> tuple[EstimateTable, np.ndarray]:
