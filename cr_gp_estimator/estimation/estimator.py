@@ -17,7 +17,7 @@ from cr_gp_estimator.estimation.intake.robot import RobotIntake
 from cr_gp_estimator.estimation.intake.tracking import TrackingMonitor
 from cr_gp_estimator.estimation.model.factors.base import Evidence
 from cr_gp_estimator.estimation.model.factors.sensor import Residuals
-from cr_gp_estimator.estimation.model.first_guess import ShapeGuesser
+from cr_gp_estimator.estimation.model.first_guess import Guess, ShapeGuesser
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.inserted_slice import SHORTEST_INTERVAL
 from cr_gp_estimator.estimation.model.one_slice import MISFIT_SIGMAS, static_samples
@@ -171,14 +171,12 @@ class Estimator:
             predicted = {part.name: part for part in screen.predicted or () if part.name in new}
             self._predicted.update(predicted)
             for name, monitor in self._monitors.items():
-                if name in predicted and monitor.is_lost(time_s, predicted[name].errors[-1]):
-                    if self._intake.sensors[name].status.last_stamp_s is not None:  # else a normal start
-                        self._restart("reacquired")
-                    # Its earlier samples may belong to whatever led the estimate astray.
-                    self._window, outliers = None, {}
-                    self._readings[name] = self._readings[name].select(slice(-1, None))
+                is_lost = name in predicted and monitor.is_lost(time_s, predicted[name].errors[-1])
+                if is_lost and self._reacquire(name, time_s, was_rejected=name in outliers):
+                    outliers = {}
+                    break
         if self._window is None:
-            self._window = self._start(time_s)
+            self._window = self._start(time_s, self._guess(time_s))
         for name, times in times_s.items():
             self._account(name, times, outliers.get(name, set()), time_s)
         stale = not self._intake.sees_shape(time_s)
@@ -194,15 +192,34 @@ class Estimator:
         is_young = self._graph.adapts and time_s < self._started_s + _YOUNG_S
         return self.config.solver.tolerance * (_YOUNG_TOLERANCE if is_young else 1.0)
 
-    def _start(self, time_s: float) -> SlidingWindow:
-        self._started_s = time_s
+    def _reacquire(self, name: str, time_s: float, was_rejected: bool) -> bool:
+        """Start afresh from a sensor, unless no shape fits it and the estimate has not been spoilt by it."""
+        guess = self._guess(time_s)
+        if was_rejected and guess.is_hopeless:
+            self._monitors[name].postpone(time_s)
+            return False
+        if self._intake.sensors[name].status.last_stamp_s is not None:  # else a normal start
+            self._restart("reacquired")
+        # Its earlier samples may belong to whatever led the estimate astray.
+        self._readings[name] = self._readings[name].select(slice(-1, None))
+        self._window = self._start(time_s, guess)
+        return True
+
+    def _first_settings(self, time_s: float) -> Schedule | None:
+        graph = self._graph
+        return Schedule(np.array([time_s]), graph.adaptation().settings()[None]) if graph.adapts else None
+
+    def _guess(self, time_s: float) -> Guess:
+        static = static_samples(self._graph, self._readings)
+        trusted = {name: sample._replace(weights=np.ones(1)) for name, sample in static.items()}
+        return self._guesser.guess(time_s, Evidence(trusted, self._first_settings(time_s)))
+
+    def _start(self, time_s: float, first: Guess) -> SlidingWindow:
+        self._started_s, guess = time_s, first.solved
         for readings in self._readings.values():
             readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
-        if self._graph.adapts:
-            self._adaptation = self._graph.adaptation()
-            self._settings = Schedule(np.array([time_s]), self._adaptation.settings()[None])
+        self._adaptation, self._settings = self._graph.adaptation(), self._first_settings(time_s)
         graph, solver, static = self._graph, self.config.solver, static_samples(self._graph, self._readings)
-        guess = self._guesser.guess(time_s, self._evidence._replace(readings=static))
         window = SlidingWindow(graph, self._start_times_s(time_s), guess, graph.start_prior(guess))
         iterations, screen = max(solver.max_iterations, _START_ITERATIONS), OutlierScreen(self._sensors)
         self._solves = window.solve(self._evidence, -math.inf, iterations, self._tolerance(time_s), screen)
@@ -214,10 +231,11 @@ class Estimator:
     def _update(
         self, window: SlidingWindow, new_times_s: dict[str, list[float]], time_s: float
     ) -> OutlierScreen:
+        very_far = {name for name, monitor in self._monitors.items() if monitor.is_very_far}
         gated = {
             name: times
             for name, times in new_times_s.items()
-            if self._sensors[name].gate_sigma and not self._gates[name].is_open(time_s)
+            if self._sensors[name].gate_sigma and (name in very_far or not self._gates[name].is_open(time_s))
         }
         solver, screen = self.config.solver, OutlierScreen(self._sensors, gated, window.solution.least_cost)
         changed_s = min((times[0] for times in new_times_s.values()), default=math.inf)

@@ -40,7 +40,7 @@ def quasi_static(
         evidence = Evidence(static_samples(graph, taken))
         for name in evidence.readings:
             intake.sensors[name].status.used += 1
-        guess = guesser.guess(time_s, evidence)
+        guess = guesser.guess(time_s, evidence).solved
         problem = one_slice_problem(graph, time_s, evidence, guess)
         try:
             slices, solution, _ = minimize(

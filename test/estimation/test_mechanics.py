@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cr_gp_estimator import Estimator, InputError
+from cr_gp_estimator import Estimator, InputError, load_config
 from cr_gp_estimator.configuration import updated
 from cr_gp_estimator.estimation.intake.robot import RobotIntake
 from cr_gp_estimator.estimation.model.factors.base import Evidence
@@ -11,7 +11,9 @@ from cr_gp_estimator.estimation.model.factors.momentum import ForceFactor
 from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.schedule import Schedule
 from cr_gp_estimator.estimation.offline import quasi_static, replay, smooth
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.sensors.samples import Samples
+from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from support.mechanics import FORCE_N, LENGTH_M, ROD, TENDONS, TENSIONS_N, described, held
 from support.numerical import assert_jacobian, assert_prior_jacobians, random_slices
 from support.robots import MOUNT
@@ -74,6 +76,21 @@ def test_the_shape_and_the_push_are_found(sensors):
         assert contact.arclength_m > 0.85 * LENGTH_M
         np.testing.assert_allclose(estimate.query(0.0).force_n[0], contact.force_n)
         np.testing.assert_allclose(estimate.variables["mechanics.tensions"], TENSIONS_N, atol=0.02)
+
+
+def test_a_spell_of_impossible_poses_is_ridden_out():
+    config = load_config("demo_contact", {"robot.nodes": 5})
+    motion = simulate_motion(config)
+    samples = simulate_sensors(motion, config, 15.0)
+    stamps_s, poses = samples["aurora1"].stamps_s, se3.from_xyz_quat(samples["aurora1"].values)
+    flipped = (stamps_s > 12.0) & (stamps_s < 13.6)
+    poses[flipped] = poses[flipped] @ np.diag([1.0, -1.0, -1.0, 1.0])
+    samples["aurora1"] = Samples(stamps_s, se3.to_xyz_quat(poses))
+    estimator = Estimator(config)
+    for step in replay(config, samples, 10.5, 15.0, estimator):
+        true_m = motion.pose([0.233, 0.466], step.estimate.time_s)[..., :3, 3]
+        assert np.abs(step.estimate.query([0.233, 0.466]).position_m - true_m).max() < 0.01
+    assert not estimator.status().restarts
 
 
 def test_tensions_alone_give_the_free_shape_in_every_mode():

@@ -12,6 +12,7 @@ _FAR, _VERY_FAR = 0.35, 0.7
 # Each time is so many of the sensor's own intervals, but long enough for a few steps to react.
 _FAR_FOR_INTERVALS, _FAR_FOR_S = 3.5, 0.2
 _ABSENT_INTERVALS, _ABSENT_S = 3.5, 0.3
+_RETRY_S = 2.0
 
 
 class TrackingMonitor:
@@ -26,20 +27,29 @@ class TrackingMonitor:
         )
         self._measured = intake.model.measured
         self._seen_s, self._far_since_s = -math.inf, math.inf
+        #: Whether the newest sample was so far off that iterating toward it would crumple the rod.
+        self.is_very_far = False
 
     def is_lost(self, time_s: float, error: Array) -> bool:
         """Take in the newest sample's error against its prediction."""
         parts = (error * self._measured).tolist()
         distance = max(math.hypot(*parts[:3]) / self._position_m, math.hypot(*parts[3:]) / self._rotation_rad)
         silent_s, self._seen_s = time_s - self._seen_s, time_s
+        self.is_very_far = distance > _VERY_FAR
         if distance <= _FAR:
             self._far_since_s = math.inf
             return False
-        self._far_since_s, interval_s = min(self._far_since_s, time_s), self._intake.interval_s
-        returned_far_off = distance > _VERY_FAR and silent_s > max(_ABSENT_S, _ABSENT_INTERVALS * interval_s)
+        if self._far_since_s == math.inf:
+            self._far_since_s = time_s
+        interval_s = self._intake.interval_s
+        returned_far_off = self.is_very_far and silent_s > max(_ABSENT_S, _ABSENT_INTERVALS * interval_s)
         lost = returned_far_off or time_s - self._far_since_s > max(
             _FAR_FOR_S, _FAR_FOR_INTERVALS * interval_s
         )
         if lost:
             self._far_since_s = math.inf
         return lost
+
+    def postpone(self, time_s: float) -> None:
+        """Wait longer before the next verdict, since looking for a start is costly and has just failed."""
+        self._far_since_s = time_s + _RETRY_S

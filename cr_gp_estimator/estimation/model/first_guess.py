@@ -23,10 +23,11 @@ _TURN_RAD = 2.0
 _MOST_NODES = 9
 # Above this cost a shape may have met its samples by crushing the rod.
 _POOR_COST = 15.0
+_HOPELESS_COST = 1000.0
 _MOST_EXTRAPOLATED_RAD = 0.4
 
 
-class _Attempt(NamedTuple):
+class Guess(NamedTuple):
     cost: float
     missed: bool
     solved: Array
@@ -35,13 +36,18 @@ class _Attempt(NamedTuple):
     def is_poor(self) -> bool:
         return self.missed or self.cost > _POOR_COST
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the samples ask for a shape that the rod cannot take."""
+        return self.missed and self.cost > _HOPELESS_COST
+
 
 class ShapeGuesser:
     def __init__(self, graph: Graph) -> None:
         coarse = graph.config.with_nodes(_MOST_NODES)
         self._graph, self._coarse = graph, graph if coarse is graph.config else Graph(coarse)
 
-    def guess(self, time_s: float, evidence: Evidence) -> Array:
+    def guess(self, time_s: float, evidence: Evidence) -> Guess:
         """A slice that meets one sample of each static sensor as well as any that was tried.
 
         The shapes that the sensors suggest are all tried. While the best leaves a sample far off or
@@ -54,7 +60,8 @@ class ShapeGuesser:
         others = _other_bends(graph, samples)
         while min(attempts, key=_cost).is_poor and (nodes := next(others, None)) is not None:
             attempts.append(_attempt(problem, graph.layout.join(nodes, graph.layout.start)))
-        return self._graph.resampled(min(attempts, key=_cost).solved, graph)
+        best = min(attempts, key=_cost)
+        return best._replace(solved=self._graph.resampled(best.solved, graph))
 
     def next_slice(self, newest: Array, ahead_s: float) -> Array:
         """The guess of the slice after the newest: at constant twist, unless the rod turns very fast.
@@ -71,16 +78,16 @@ class ShapeGuesser:
         return stopped
 
 
-def _cost(attempt: _Attempt) -> float:
+def _cost(attempt: Guess) -> float:
     return attempt.cost
 
 
-def _attempt(problem: OneSliceProblem, start: Array) -> _Attempt:
+def _attempt(problem: OneSliceProblem, start: Array) -> Guess:
     try:
         solved = minimize(problem, start[None], _ITERATIONS, _TOLERANCE)[0]
     except (SolveError, np.linalg.LinAlgError):
-        return _Attempt(np.inf, True, start)
-    return _Attempt(problem.cost(solved), bool(problem.missed(solved[0])), solved[0])
+        return Guess(np.inf, True, start)
+    return Guess(problem.cost(solved), bool(problem.missed(solved[0])), solved[0])
 
 
 def _sensed_shapes(graph: Graph, samples: Mapping[str, Readings]) -> Iterator[Array]:
