@@ -136,7 +136,7 @@ def test_a_kernel_reads_an_array_however_it_is_stored(stored):
 @given(st.integers(0, 2**32 - 1), st.sampled_from([1.0, 1e-6, 1e-15, 0.0, -1e-3]))
 def test_the_kernels_for_covariances_agree_with_numpy(seed, least):
     rng = np.random.default_rng(seed)
-    axes = np.linalg.qr(rng.normal(size=(4, 6, 6)))[0]
+    axes = np.linalg.svd(rng.normal(size=(4, 6, 6)))[0]
     covariances = axes * [1.0, 1.0, 1.0, 0.5, 1e-3, least] @ axes.swapaxes(1, 2)
     for function in (is_definite, is_definite.__wrapped__):
         assert function(covariances, 1e-13).tolist() == [least > 1e-13] * 4
