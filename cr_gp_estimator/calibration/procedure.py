@@ -60,8 +60,12 @@ def calibrate(
         ) from None
     progress(1.0)
     times_s = seconds(parts.fitted), seconds(parts.held_out)
+    # A clock that shows nothing by itself may still have been moved with the others.
+    old, new = to_parameters(config), to_parameters(fitted)
+    moved = {key for key in new if key.endswith(".time_offset_s") and new[key] != old.get(key)}
+    unexcited = {key: found for key, found in stages.unexcited.items() if key not in moved}
     return Calibration(
-        fitted, with_reference, parts.moved, *times_s, before, after, stages.unexcited, stages.rejected
+        fitted, with_reference, parts.moved, *times_s, before, after, unexcited, stages.rejected
     )
 
 

@@ -22,7 +22,7 @@ from cr_gp_estimator.sensors.quantities import ANGULAR_RATE, LINEAR_VELOCITY
 
 _OPEN_OVER_TIME = np.array([OPEN_ACCELERATION, OPEN_STRAIN_RATE])
 # A cubic's acceleration is linear in each interval. This share of the white acceleration is not.
-_VIBRATION_SHARE = 0.05
+_VIBRATION_SHARE = 0.2
 # Summing a vibration from samples so many intervals apart would leave all of it.
 _ALIASING_INTERVALS = 1.5
 
