@@ -177,6 +177,8 @@ class Estimator:
                     break
         if self._window is None:
             self._window = self._start(time_s, self._guess(time_s))
+        if self._graph.is_torn(self._window.newest):
+            raise SolveError("the rod is longer than it can be")
         for name, times in times_s.items():
             self._account(name, times, outliers.get(name, set()), time_s)
         stale = not self._intake.sees_shape(time_s)

@@ -12,6 +12,7 @@ from cr_gp_estimator.estimation.model.graph import Graph
 from cr_gp_estimator.estimation.model.schedule import Schedule
 from cr_gp_estimator.estimation.offline import quasi_static, replay, smooth
 from cr_gp_estimator.geometry import se3
+from cr_gp_estimator.geometry.states import pack
 from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from support.mechanics import FORCE_N, LENGTH_M, ROD, TENDONS, TENSIONS_N, described, held
@@ -91,6 +92,15 @@ def test_a_spell_of_impossible_poses_is_ridden_out():
         true_m = motion.pose([0.233, 0.466], step.estimate.time_s)[..., :3, 3]
         assert np.abs(step.estimate.query([0.233, 0.466]).position_m - true_m).max() < 0.01
     assert not estimator.status().restarts
+
+
+@pytest.mark.parametrize(
+    ("stretch", "extensible", "torn"), [(1.1, False, False), (2, False, True), (2, True, False)]
+)
+def test_a_rod_of_twice_its_length_is_a_failed_solve(stretch, extensible, torn):
+    graph = Graph(updated(described("tip"), {"robot.extensible": extensible}))
+    straight = se3.exp(np.outer(stretch * graph.grid.arclengths_m, [0, 0, 1, 0, 0, 0]))
+    assert graph.is_torn(graph.layout.join(pack(straight, 0.0, 0.0), graph.layout.start)) == torn
 
 
 def test_tensions_alone_give_the_free_shape_in_every_mode():

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from cr_gp_estimator.estimation.intake.sensor import SensorIntake
+from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.geometry.arrays import Array
 
 # Distances are in radians or half robot lengths, which a uniform bend makes about equal.
@@ -27,15 +30,18 @@ class TrackingMonitor:
         )
         self._measured = intake.model.measured
         self._seen_s, self._far_since_s = -math.inf, math.inf
+        self._error = np.zeros(6)
         #: Whether the newest sample was so far off that iterating toward it would crumple the rod.
         self.is_very_far = False
 
     def is_lost(self, time_s: float, error: Array) -> bool:
         """Take in the newest sample's error against its prediction."""
-        parts = (error * self._measured).tolist()
-        distance = max(math.hypot(*parts[:3]) / self._position_m, math.hypot(*parts[3:]) / self._rotation_rad)
-        silent_s, self._seen_s = time_s - self._seen_s, time_s
-        self.is_very_far = distance > _VERY_FAR
+        distance, earlier, self._error = self._distance(error), self._error, error
+        if time_s < self._far_since_s < math.inf:  # postponed
+            jump = se3.log(se3.exp(-earlier) @ se3.exp(error))
+            if self._distance(jump) > _FAR:  # perhaps back to the truth, so wait no longer
+                self._far_since_s = time_s
+        silent_s, self._seen_s, self.is_very_far = time_s - self._seen_s, time_s, distance > _VERY_FAR
         if distance <= _FAR:
             self._far_since_s = math.inf
             return False
@@ -53,3 +59,7 @@ class TrackingMonitor:
     def postpone(self, time_s: float) -> None:
         """Wait longer before the next verdict, since looking for a start is costly and has just failed."""
         self._far_since_s = time_s + _RETRY_S
+
+    def _distance(self, error: Array) -> float:
+        parts = (error * self._measured).tolist()
+        return max(math.hypot(*parts[:3]) / self._position_m, math.hypot(*parts[3:]) / self._rotation_rad)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cr_gp_estimator.configuration import Config
@@ -28,11 +30,12 @@ from cr_gp_estimator.estimation.solver.gauss_newton import Linearization, Margin
 from cr_gp_estimator.estimation.solver.layout import SliceLayout
 from cr_gp_estimator.geometry.arrays import Array
 from cr_gp_estimator.geometry.compiled import twin
-from cr_gp_estimator.geometry.states import D_POSE, TWIST
+from cr_gp_estimator.geometry.states import D_POSE, TWIST, pose_of
 from cr_gp_estimator.sensors import needs, sensor_models
 from cr_gp_estimator.sensors.quantities import POSITION
 
 _STRENGTHS = 8 * 6
+_TORN_LENGTHS = 1.4
 
 
 class Graph:
@@ -96,6 +99,13 @@ class Graph:
     def distance(self, steps: Array) -> float:
         """How far tangent vectors move any node, in radians or robot lengths."""
         return float(largest(steps.reshape(-1, self.layout.dof), self._distance_scale))
+
+    def is_torn(self, slice_: Array) -> bool:
+        """Whether a rod that its mechanics keep at one length has come apart, as in a diverged solve."""
+        if self.mechanics is None or self.config.robot.extensible:
+            return False
+        places_m = pose_of(self.layout.states(slice_))[:, :3, 3].tolist()
+        return sum(map(math.dist, places_m, places_m[1:])) > _TORN_LENGTHS * self.grid.length_m
 
     def adaptation(self) -> Adaptation:
         """A new one, which has seen no motion yet."""
