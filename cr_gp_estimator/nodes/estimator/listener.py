@@ -24,8 +24,9 @@ _MOVING_QOS = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT
 _STATIC_QOS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # After this long, a frame that has not been heard of is taken not to exist.
 _DISCOVERY_S = 1.9
-# A static publisher that is known but silent gets longer, since DDS may repeat a lost message only after 3 s.
-_DELIVERY_S = 5.0
+# DDS may repeat a lost message only after 3 s. So the wait is longer while a known static publisher is
+# silent, or no other process has been found.
+_DELIVERY_S, _OWN_NODES = 8.0, 2
 # Further than this outside the window, a stamp is not late or early but on another clock.
 _OTHER_CLOCK_S = 3.0
 
@@ -55,6 +56,8 @@ class TfListener:
         waited_s = time.monotonic() - self._started_s
         if not _DISCOVERY_S < waited_s < _DELIVERY_S:
             return waited_s > _DISCOVERY_S
+        if len(self._node.get_node_names()) <= _OWN_NODES:
+            return False
         return self._statics_heard >= self._node.count_publishers(self._static.subscription.topic_name)
 
     def on_our_clock(self, stamp_ns: int, now_ns: int) -> bool:
