@@ -8,6 +8,7 @@ from rclpy.serialization import serialize_message
 
 from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.health import Health, Level
+from cr_gp_estimator.messages.frames import awaits_mounts
 from cr_gp_estimator.messages.names import TF, frame_ids, tracker_frame_ids
 from cr_gp_estimator.messages.outputs import OutputMessages
 from cr_gp_estimator.messages.serialised import Serialiser
@@ -101,7 +102,8 @@ class PublisherNode(QosNode):
         taken = {
             n for n, frame in self._trackers.items() if tree.parent_of(frame) or tree.connects(base, frame)
         }
-        if taken == self._withheld or not self._listener.settled:
+        # While a mount is missing from TF, so may be the rest of the user's tree.
+        if taken == self._withheld or not self._listener.settled or awaits_mounts(self._estimator.config):
             return
         self._withheld = self._messages.withheld_trackers = taken
         if self._static_tf:  # its last message would go on reaching new listeners
