@@ -260,6 +260,16 @@ def test_a_bag_played_faster_than_the_node_can_step(rig):
     assert_stamps_rise(rig)
 
 
+def test_a_burst_of_clock_messages_costs_no_later_step(rig):
+    for _ in range(30):
+        rig.tick()
+        for _ in range(20):
+            rig.now_ns += 1
+            rig.send_clock()
+        rig.ros.wait_until(lambda: rig.outputs and rig.now_ns - stamp_ns(rig.outputs[-1]) < TICK_NS / 2)
+        assert rig.step().error_m < GOOD_M
+
+
 @pytest.mark.parametrize(
     ("what", "words"), [(plugin.GIVE_NAN, "solve failed"), (plugin.RAISE, "ZeroDivisionError")]
 )

@@ -20,6 +20,7 @@ from cr_gp_estimator.nodes.estimator.intake import MessageIntake
 from cr_gp_estimator.nodes.estimator.listener import TfListener
 from cr_gp_estimator.nodes.estimator.queue import WakingQueue
 from cr_gp_estimator.nodes.estimator.sensor_health import SensorReporter
+from cr_gp_estimator.nodes.estimator.timer import SimulatedTimer
 from cr_gp_estimator.nodes.estimator.trigger import StepTrigger, triggering_sensors
 from cr_gp_estimator.nodes.runtime import ConfiguredNode, steady_timer
 
@@ -87,7 +88,7 @@ class EstimatorNode(ConfiguredNode):
     def _start_stepping(self) -> None:
         self._simulated = self.get_clock().ros_time_is_active
         if self._simulated:
-            self._timer = self.create_timer(self._period_s, self._on_timer)
+            self._timer: Any = SimulatedTimer(self.get_clock(), self._period_s, self._on_timer)
         else:
             self._timer = steady_timer(self, self._period_s, self._on_timer)
 
@@ -192,7 +193,7 @@ class EstimatorNode(ConfiguredNode):
 
     def _report(self) -> None:
         if self._simulated != self.get_clock().ros_time_is_active:  # use_sim_time was set at run time
-            self.destroy_timer(self._timer)
+            self._timer.cancel()
             self._start_stepping()
         status, elapsed_s = self._estimator.status(), self._health.interval.elapsed_s
         reports = [self._health.report(status)]
