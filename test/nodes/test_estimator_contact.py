@@ -1,6 +1,7 @@
 """Contact through the real node and from a bag, with tendons and a base sensor that other drivers publish."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -118,6 +119,13 @@ def test_the_node_publishes_a_push_and_survives_missing_joints(tmp_path):
             stamped = (last[t].markers[0] if t.endswith("markers") else last[t] for t in topics)
             return last.keys() >= set(topics) and all(abs(stamp_ns(m) - now_ns) < 1000 for m in stamped)
 
+        def in_step(samples):
+            """Whether one tick is answered soon. Ticks sent without waiting would leave the node behind."""
+            tick(samples)
+            deadline_s = time.monotonic() + 0.1
+            ros.wait_until(lambda: answered(["contact/wrench"]) or time.monotonic() > deadline_s)
+            return answered(["contact/wrench"])
+
         def run(samples, topics, steps=30, joints=JOINTS):
             for _ in range(steps):
                 tick(samples, joints)
@@ -125,7 +133,7 @@ def test_the_node_publishes_a_push_and_survives_missing_joints(tmp_path):
             ros.wait_until(lambda: answered(topics), "the last step's outputs")
 
         always = [topic for topic in TOPICS if topic != "contact/point"]
-        ros.wait_until(lambda: last.keys() >= set(always) or tick(free), "a first output")
+        ros.wait_until(lambda: in_step(free) and last.keys() >= set(always), "a first output")
         run(free, always)
         assert np.linalg.norm(xyz(last["contact/wrench"].wrench.force)) < 0.05 * FORCE_N
         assert last["contact/markers"].markers[0].action == 2
@@ -134,7 +142,7 @@ def test_the_node_publishes_a_push_and_survives_missing_joints(tmp_path):
 
         ros.call(Trigger, "/estimator/reset")
         since_ns = now_ns
-        ros.wait_until(lambda: stamp_ns(last["contact/wrench"]) > since_ns + TICK_NS or tick(pushed))
+        ros.wait_until(lambda: in_step(pushed) and stamp_ns(last["contact/wrench"]) > since_ns + TICK_NS)
         run(pushed, TOPICS)
         assert_shows_the_push(last, poses[-1, :3, 3])
 
