@@ -207,20 +207,18 @@ class Estimator:
         self._window = self._start(time_s, guess)
         return True
 
-    def _first_settings(self, time_s: float) -> Schedule | None:
-        graph = self._graph
-        return Schedule(np.array([time_s]), graph.adaptation().settings()[None]) if graph.adapts else None
-
     def _guess(self, time_s: float) -> Guess:
         static = static_samples(self._graph, self._readings)
         trusted = {name: sample._replace(weights=np.ones(1)) for name, sample in static.items()}
-        return self._guesser.guess(time_s, Evidence(trusted, self._first_settings(time_s)))
+        return self._guesser.guess(time_s, Evidence(trusted))
 
     def _start(self, time_s: float, first: Guess) -> SlidingWindow:
         self._started_s, guess = time_s, first.solved
         for readings in self._readings.values():
             readings.weights[:] = 1.0  # they were judged by the estimate that has been given up
-        self._adaptation, self._settings = self._graph.adaptation(), self._first_settings(time_s)
+        if self._graph.adapts:
+            self._adaptation = self._graph.adaptation()
+            self._settings = Schedule(np.array([time_s]), self._adaptation.settings()[None])
         graph, solver, static = self._graph, self.config.solver, static_samples(self._graph, self._readings)
         window = SlidingWindow(graph, self._start_times_s(time_s), guess, graph.start_prior(guess))
         iterations, screen = max(solver.max_iterations, _START_ITERATIONS), OutlierScreen(self._sensors)
