@@ -61,12 +61,17 @@ def calibrate(
     progress(1.0)
     times_s = seconds(parts.fitted), seconds(parts.held_out)
     # A clock that shows nothing by itself may still have been moved with the others.
-    old, new = to_parameters(config), to_parameters(fitted)
-    moved = {key for key in new if key.endswith(".time_offset_s") and new[key] != old.get(key)}
-    unexcited = {key: found for key, found in stages.unexcited.items() if key not in moved}
+    clocks = {key for key in changed(config, fitted) if key.endswith(".time_offset_s")}
+    unexcited = {key: found for key, found in stages.unexcited.items() if key not in clocks}
     return Calibration(
         fitted, with_reference, parts.moved, *times_s, before, after, unexcited, stages.rejected
     )
+
+
+def changed(original: Config, fitted: Config) -> dict[str, tuple[Any, Any]]:
+    """The old and new value of each setting that differs."""
+    before, after = to_parameters(original), to_parameters(fitted)
+    return {key: (before.get(key), value) for key, value in after.items() if value != before.get(key)}
 
 
 def _check_patterns(config: Config, patterns: Sequence[str]) -> None:
@@ -91,9 +96,9 @@ def _rounded(original: Config, fitted: Config) -> Config:
             return [short(number) for number in value]
         return float(f"{value:.{_DIGITS}g}") + 0.0
 
-    before, changes = to_parameters(original), {}
-    for key, value in to_parameters(fitted).items():
-        if value != before.get(key) and not key.endswith("arclength_m"):
+    changes = {}
+    for key, (_, value) in changed(original, fitted).items():
+        if not key.endswith("arclength_m"):
             numbers = short(value)
             if key.endswith("_std"):  # back to one value, or linear and angular, where that says it all
                 half = len(numbers) // 2

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cr_gp_estimator.calibration.noise import shrinkage
-from cr_gp_estimator.calibration.procedure import Calibration
-from cr_gp_estimator.configuration import Config, to_parameters
+from cr_gp_estimator.calibration.procedure import Calibration, changed
+from cr_gp_estimator.configuration import Config
 from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.sensors import sensor_models
 
@@ -28,15 +28,8 @@ _WORSE, _WORSE_LENGTHS, _WORSE_RAD = 1.25, 0.005, 0.02
 _MUCH_SMALLER = 2.0
 
 
-def changed(original: Config, calibration: Calibration) -> dict[str, tuple[Any, Any]]:
-    """The old and new value of each setting that differs."""
-    before = to_parameters(original)
-    after = to_parameters(calibration.config)
-    return {key: (before.get(key), value) for key, value in after.items() if value != before.get(key)}
-
-
 def text(original: Config, calibration: Calibration) -> str:
-    changes = changed(original, calibration)
+    changes = changed(original, calibration.config)
     rows = [(key, _change(key, *values)) for key, values in changes.items() if not key.startswith(_PROFILE)]
     if len(rows) < len(changes):
         knots = len(calibration.config.prior.profile)

@@ -23,7 +23,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from cr_gp_estimator.calibration import calibrate, report
+from cr_gp_estimator.calibration import calibrate, procedure, report
 from cr_gp_estimator.calibration.pieces import Piece
 from cr_gp_estimator.cli import options
 from cr_gp_estimator.cli.overwriting import check_apart
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             "with_reference": calibration.with_reference,
             "before": calibration.before,
             "after": calibration.after,
-            "changed": list(report.changed(config, calibration)),
+            "changed": list(procedure.changed(config, calibration.config)),
             "unexcited": {key: parts for key, parts in calibration.unexcited.items() if parts},
             "rejected": calibration.rejected,
         }
