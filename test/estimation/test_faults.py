@@ -14,7 +14,7 @@ from cr_gp_estimator.geometry import se3
 from cr_gp_estimator.sensors.gyro import CLIPPED_VARIANCE
 from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
-from support.robots import EXACT, LENGTH_M, Arc, make_config, run, tuned, without, worst_m
+from support.robots import EXACT, LENGTH_M, Arc, half_turned, make_config, run, tuned, without, worst_m
 
 STRAIGHT = [0, 0, LENGTH_M, 0, 0, 0, 1]
 
@@ -201,10 +201,7 @@ def test_the_gate_cannot_lock_a_sensor_out(gap_s, bend_rad):
 @pytest.mark.parametrize("name", ["tdcr_paper", "tdcr"])
 def test_a_spell_of_poses_turned_by_pi_does_no_lasting_harm(name):
     config, arc = make_config(name, **EXACT), Arc()
-    samples = arc.sense(config, 2.6)
-    tip = samples["aurora1"]
-    spell = (tip.stamps_s > 1) & (tip.stamps_s < 2)
-    tip.values[spell] = se3.to_xyz_quat(se3.from_xyz_quat(tip.values[spell]) @ np.diag([1.0, -1, -1, 1]))
+    samples = half_turned(arc.sense(config, 2.6), "aurora1", 1, 2)
     found = run(config, samples, 2.5)[0][-1].query(LENGTH_M).base_T_body
     np.testing.assert_allclose(found, arc.pose(LENGTH_M, 2.5), atol=0.03)
 
@@ -212,10 +209,7 @@ def test_a_spell_of_poses_turned_by_pi_does_no_lasting_harm(name):
 @pytest.mark.parametrize("spell_s", [1.27, 1.83])
 def test_the_truth_is_taken_back_at_once_after_poses_that_no_shape_fits(spell_s):
     config, motion, end_s = load_config("tdcr", {"robot.nodes": 5}), simulate_motion(), 6.0 + spell_s
-    samples = simulate_sensors(motion, config, 30.0)
-    tip = samples["aurora1"]
-    spell = (tip.stamps_s > 6.0) & (tip.stamps_s < end_s)
-    tip.values[spell] = se3.to_xyz_quat(se3.from_xyz_quat(tip.values[spell]) @ np.diag([1.0, -1, -1, 1]))
+    samples = half_turned(simulate_sensors(motion, config, 30.0), "aurora1", 6.0, end_s)
     *_, last = replay(config, samples, 5.0, end_s + 0.5)
     found = last.estimate.query(0.466).base_T_body[0]
     np.testing.assert_allclose(found, motion.pose(0.466, last.estimate.time_s), atol=0.02)

@@ -17,7 +17,7 @@ from cr_gp_estimator.sensors.samples import Samples
 from cr_gp_estimator.simulation import simulate_motion, simulate_sensors
 from support.mechanics import FORCE_N, LENGTH_M, ROD, TENDONS, TENSIONS_N, described, held
 from support.numerical import assert_jacobian, assert_prior_jacobians, random_slices
-from support.robots import MOUNT
+from support.robots import MOUNT, half_turned
 
 PLACES_M = np.linspace(0.0, LENGTH_M, 5)
 PUSH_N = FORCE_N * np.array([0.8, -0.6, 0.0])
@@ -82,11 +82,7 @@ def test_the_shape_and_the_push_are_found(sensors):
 def test_a_spell_of_impossible_poses_is_ridden_out():
     config = load_config("demo_contact", {"robot.nodes": 5})
     motion = simulate_motion(config)
-    samples = simulate_sensors(motion, config, 15.0)
-    stamps_s, poses = samples["aurora1"].stamps_s, se3.from_xyz_quat(samples["aurora1"].values)
-    flipped = (stamps_s > 12.0) & (stamps_s < 13.6)
-    poses[flipped] = poses[flipped] @ np.diag([1.0, -1.0, -1.0, 1.0])
-    samples["aurora1"] = Samples(stamps_s, se3.to_xyz_quat(poses))
+    samples = half_turned(simulate_sensors(motion, config, 15.0), "aurora1", 12.0, 13.6)
     estimator = Estimator(config)
     for step in replay(config, samples, 10.5, 15.0, estimator):
         true_m = motion.pose([0.233, 0.466], step.estimate.time_s)[..., :3, 3]

@@ -76,6 +76,14 @@ def without(samples, name, start_s, end_s):
     return {**samples, name: Samples(samples[name].stamps_s[keep], samples[name].values[keep])}
 
 
+def half_turned(samples, name, start_s, end_s):
+    """The samples with a spell of one sensor's poses turned by π."""
+    stamps_s, values = samples[name].stamps_s, samples[name].values.copy()
+    spell = (stamps_s > start_s) & (stamps_s < end_s)
+    values[spell] = se3.to_xyz_quat(se3.from_xyz_quat(values[spell]) @ np.diag([1.0, -1, -1, 1]))
+    return {**samples, name: Samples(stamps_s, values)}
+
+
 # The simulated sensors are on time and exactly mounted.
 EXACT = {
     f"sensors__{name}__{key}": None
