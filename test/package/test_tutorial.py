@@ -46,7 +46,7 @@ def test_the_simulated_robot(tmp_path, monkeypatch):
     simulate, inspect, init, node, play, *offline = commands(PART_1)
     run(simulate)
     assert "/reference/" in run(inspect)
-    assert blocks(PART_1, "text")[0].split()[:5] == run(init).split()[:5]
+    assert blocks(PART_1, "text")[0] in run(init)
 
     with RosDomain() as ros:
         estimator = ros.run(node)
