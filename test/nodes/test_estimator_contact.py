@@ -1,7 +1,6 @@
 """Contact through the real node and from a bag, with tendons and a base sensor that other drivers publish."""
 
 import json
-import time
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ from cr_gp_estimator.nodes.runtime import message_class
 from cr_gp_estimator.recordings.bag.reader import Bag
 from cr_gp_estimator.recordings.bag.writer import bag_writer
 from cr_gp_estimator.sensors.fields import xyz
-from support.live_rig import EPOCH_NS, TICK_NS, xyz_quat
+from support.live_rig import EPOCH_NS, TICK_NS, clock_message, xyz_quat
 from support.mechanics import FORCE_N, TENDONS, described, held
 from support.ros import RosDomain, stamp_ns
 
@@ -111,9 +110,7 @@ def test_the_node_publishes_a_push_and_survives_missing_joints(tmp_path):
             now_ns += TICK_NS
             for topic, message in inputs(new, samples, now_ns - TICK_NS // 2, joints):
                 publishers[topic].publish(message)
-            message = Clock()
-            message.clock.sec, message.clock.nanosec = divmod(now_ns, 10**9)
-            clock.publish(message)
+            clock.publish(clock_message(now_ns))
 
         def answered(topics):
             stamped = (last[t].markers[0] if t.endswith("markers") else last[t] for t in topics)
@@ -122,9 +119,7 @@ def test_the_node_publishes_a_push_and_survives_missing_joints(tmp_path):
         def in_step(samples):
             """Whether one tick is answered soon. Ticks sent without waiting would leave the node behind."""
             tick(samples)
-            deadline_s = time.monotonic() + 0.1
-            ros.wait_until(lambda: answered(["contact/wrench"]) or time.monotonic() > deadline_s)
-            return answered(["contact/wrench"])
+            return ros.comes_soon(lambda: answered(["contact/wrench"]), 0.1)
 
         def run(samples, topics, steps=30, joints=JOINTS):
             for _ in range(steps):

@@ -3,7 +3,6 @@
 Each tick waits for the output it causes, so what a run shows does not depend on the machine's load.
 """
 
-import time
 from collections import deque
 from functools import cache
 from typing import NamedTuple
@@ -69,6 +68,12 @@ def score(odometry, base_T_true):
     return Score(
         np.linalg.norm(error[:3]), np.linalg.norm(error[3:]), np.sqrt(covariance[:3, :3].trace()), nees
     )
+
+
+def clock_message(time_ns):
+    message = Clock()
+    message.clock.sec, message.clock.nanosec = divmod(time_ns, 10**9)
+    return message
 
 
 def tf_message(time_ns, *links):
@@ -171,9 +176,7 @@ class Rig:
         self.send_clock()
 
     def send_clock(self):
-        message = Clock()
-        message.clock.sec, message.clock.nanosec = divmod(self.now_ns, 10**9)
-        self._clock.publish(message)
+        self._clock.publish(clock_message(self.now_ns))
 
     def answered(self):
         """Whether the latest tick's output has come."""
@@ -188,9 +191,7 @@ class Rig:
     def try_step(self, fault=None, patience_s=0.1):
         """A tick that may go unanswered. Returns the score of the tip, or None."""
         self.tick(fault)
-        deadline_s = time.monotonic() + patience_s
-        self.ros.wait_until(lambda: self.answered() or time.monotonic() > deadline_s)
-        return self.score() if self.answered() else None
+        return self.score() if self.ros.comes_soon(self.answered, patience_s) else None
 
     def score(self):
         return score(self.outputs[-1], self.sensors.true_pose(stamp_ns(self.outputs[-1])))

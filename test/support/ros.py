@@ -224,6 +224,12 @@ class RosDomain:
             self.spin()
         return result
 
+    def comes_soon(self, condition, patience_s):
+        """Spin until `condition()` holds or the patience ends, and return whether it holds."""
+        deadline_s = time.monotonic() + patience_s
+        self.wait_until(lambda: condition() or time.monotonic() > deadline_s)
+        return condition()
+
 
 def level(status):
     """A DiagnosticStatus's level as an integer."""
